@@ -1,0 +1,1 @@
+"""Clear-air humidity and instability from geostationary imagers."""

@@ -1,0 +1,1 @@
+"""The column type, its levels, thermodynamics, vertical interpolation and indices."""

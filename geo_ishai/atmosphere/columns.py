@@ -1,0 +1,54 @@
+"""The 54 pressure levels, and the atmospheric columns that live on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+
+# hPa, top first: the levels that the iSHAI specification prescribes.
+# fmt: off
+LEVELS = np.array([
+    0.005, 0.0131, 0.0304, 0.0644, 0.1263, 0.2324, 0.4052, 0.6749, 1.0801, 1.6691, 2.5011, 3.6462, 5.1864, 7.215,
+    9.8368, 13.1672, 17.3308, 22.4601, 28.6937, 36.1735, 45.043, 55.4433, 67.5109, 81.3744, 97.1505, 114.9415,
+    134.8318, 156.8846, 181.1394, 207.6092, 236.2784, 267.1012, 300.0, 334.8648, 371.5529, 409.8893, 449.6677,
+    490.6516, 532.5769, 575.1538, 618.0706, 660.9965, 703.5863, 745.4841, 786.3278, 825.7546, 863.4047, 898.9275,
+    931.9853, 962.2587, 989.451, 1013.2923, 1033.5436, 1050.0,
+])
+# fmt: on
+LEVEL_COUNT = len(LEVELS)
+
+Selection = slice | Booleans | Integers
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Atmospheres on `LEVELS`, as C-ordered float32. Levels below ground hold finite, extrapolated values."""
+
+    temperature: Floats  # (column, level) K
+    humidity: Floats  # (column, level) specific humidity, kg/kg, positive
+    ozone: Floats  # (column, level) ppmv, positive
+    surface_pressure: Floats  # (column,) hPa
+    skin_temperature: Floats  # (column,) K
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, np.ascontiguousarray(getattr(self, field.name), dtype=np.float32))
+
+    def __len__(self) -> int:
+        return len(self.surface_pressure)
+
+    def __getitem__(self, selection: Selection) -> "Columns":
+        return Columns(*(getattr(self, field.name)[selection] for field in fields(self)))
+
+    def __setitem__(self, selection: Selection, other: "Columns") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[selection] = getattr(other, field.name)
+
+    def copy(self) -> "Columns":
+        return Columns(*(getattr(self, field.name).copy() for field in fields(self)))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Columns"]) -> "Columns":
+        return Columns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Columns)))

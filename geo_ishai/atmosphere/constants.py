@@ -1,0 +1,12 @@
+"""Physical constants, in SI units unless stated."""
+
+GRAVITY = 9.80665
+ZERO_CELSIUS = 273.15
+DRY_AIR_GAS_CONSTANT = 287.047
+DRY_AIR_HEAT_CAPACITY = 1004.666
+KAPPA = DRY_AIR_GAS_CONSTANT / DRY_AIR_HEAT_CAPACITY
+EPSILON = 0.621957  # molar mass of water over that of dry air
+LATENT_HEAT = 2.50084e6  # of vaporisation at 0 C
+STANDARD_LAPSE_RATE = 0.0065
+OZONE_PPMV_PER_MASS_RATIO = 6.03504e5
+DOBSON_UNIT = 21.4e-6  # kg m-2 of ozone

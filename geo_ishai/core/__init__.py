@@ -1,0 +1,1 @@
+"""What every layer needs: errors, shipped files, satellite facts, the image grid and compilation."""

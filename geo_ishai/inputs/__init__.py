@@ -1,0 +1,1 @@
+"""Readers of imagery, cloud masks, forecasts, surface maps and coefficients."""

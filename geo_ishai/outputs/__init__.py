@@ -1,0 +1,1 @@
+"""Writers of netCDF and BUFR files."""

@@ -1,0 +1,1 @@
+"""One pipeline each for iSHAI, GII and FTH, and the tables of their fields."""

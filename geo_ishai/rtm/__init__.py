@@ -1,0 +1,1 @@
+"""Forward models: from columns to brightness temperatures and Jacobians."""

@@ -1,0 +1,1 @@
+"""Region files, model files, slots and directories, as frozen typed objects."""

@@ -1,0 +1,1 @@
+"""Simulated slots in real file formats, for the demo, the benchmark and the tests."""

@@ -1,0 +1,1 @@
+"""Fitting of coefficients, bias corrections and validation statistics."""

@@ -1,0 +1,50 @@
+"""The built-in model: a typed front end to the compiled kernels."""
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import LEVEL_COUNT, Columns
+from geo_ishai.core.arrays import Floats
+from geo_ishai.rtm import kernels
+from geo_ishai.rtm.arguments import check_shapes
+from geo_ishai.rtm.coefficients import Coefficients
+from geo_ishai.rtm.layers import path_secant
+from geo_ishai.rtm.plan import make_plan
+from geo_ishai.rtm.protocol import Jacobians
+
+
+class FastModel:
+    """A `ForwardModel` in single precision, for this much `co2` in ppmv. `origin` names the coefficients' file."""
+
+    def __init__(self, coefficients: Coefficients, co2: float, origin: str = "from memory") -> None:
+        self.channels = coefficients.channels
+        self.description = f"built-in model, CO2 {co2:.1f} ppmv, coefficients {origin}"
+        self._coefficients = coefficients
+        self._band = np.ascontiguousarray(coefficients.band, dtype=np.float32)
+        self._plan = make_plan(coefficients.exponents, coefficients.weights_at(co2))
+
+    def simulate(self, columns: Columns, zenith: Floats, emissivity: Floats) -> Floats:
+        return self._run(columns, zenith, emissivity, quantities=0)[0]
+
+    def linearise(
+        self, columns: Columns, zenith: Floats, emissivity: Floats, *, ozone: bool = False
+    ) -> tuple[Floats, Jacobians]:
+        brightness, profiles, skin = self._run(columns, zenith, emissivity, quantities=3 if ozone else 2)
+        return brightness, Jacobians(profiles[0], profiles[1], profiles[2] if ozone else None, skin)
+
+    def _run(
+        self, columns: Columns, zenith: Floats, emissivity: Floats, quantities: int
+    ) -> tuple[Floats, tuple[Floats, ...], Floats]:
+        check_shapes(columns, zenith, emissivity, len(self.channels))
+        count, channels = len(columns), len(self.channels)
+        brightness, skin = np.empty((count, channels), np.float32), np.empty((count, channels), np.float32)
+        jacobians = tuple(np.empty((count * (i < quantities), channels, LEVEL_COUNT), np.float32) for i in range(3))
+        profiles = _writable(columns.temperature, columns.humidity, columns.ozone)
+        surface = _writable(columns.surface_pressure, columns.skin_temperature, path_secant(zenith))
+        emissivity = self._coefficients.fill_sea(emissivity, zenith)
+        kernels.run(self._plan, self._band, profiles, surface, emissivity, brightness, jacobians, skin, quantities)
+        return brightness, jacobians, skin
+
+
+def _writable(*arrays: Floats) -> tuple[Floats, ...]:
+    """To numba a read-only array is another type, which would need another compilation."""
+    return tuple(np.require(array, np.float32, "CAW") for array in arrays)

@@ -1,0 +1,34 @@
+"""netCDF variables whose values are stored exactly as given."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+
+def add_raster(
+    group: Any,
+    name: str,
+    dtype: DTypeLike,
+    dimensions: tuple[str, ...],
+    fill: int,
+    chunks: tuple[int, ...] | None = None,
+    **attributes: Any,
+) -> Any:
+    """Add a compressed variable to be filled with packed values. Chunks that are never written take no room."""
+    variable = group.createVariable(name, dtype, dimensions, zlib=True, complevel=1, fill_value=fill, chunksizes=chunks)
+    variable.set_auto_maskandscale(False)
+    variable.setncatts(attributes)
+    return variable
+
+
+def add_values(group: Any, name: str, values: Any, dimensions: tuple[str, ...] = (), **attributes: Any) -> None:
+    """Add a small variable, and those of its dimensions that are new to the group."""
+    values = np.asarray(values)
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in group.dimensions:
+            group.createDimension(dimension, size)
+    variable = group.createVariable(name, values.dtype, dimensions)
+    variable.set_auto_maskandscale(False)
+    variable.setncatts(attributes)
+    variable[...] = values

@@ -10,7 +10,7 @@ import numpy as np
 from geo_ishai.core.atomic import atomic_path
 from geo_ishai.simulation.formats.counts import C1, C2, Calibration
 from geo_ishai.simulation.formats.disc import SIMULATED, Scan
-from geo_ishai.simulation.formats.variables import add_raster, add_values
+from geo_ishai.simulation.formats.variables import add_projection, add_raster, add_values
 
 _CHUNK = 226
 _MESOSCALE_SIZE = 500
@@ -83,19 +83,7 @@ def _add_navigation(dataset: Any, scan: Scan) -> None:
         packing = {"scale_factor": np.float32(step / disc.height), "add_offset": np.float32(first / disc.height)}
         name = f"projection_{axis}_coordinate"
         add_values(dataset, axis, np.arange(size, dtype=np.int16), (axis,), units="rad", standard_name=name, **packing)
-    add_values(
-        dataset,
-        "goes_imager_projection",
-        np.int32(0),
-        grid_mapping_name="geostationary",
-        perspective_point_height=disc.height,
-        semi_major_axis=disc.semi_major,
-        semi_minor_axis=disc.semi_minor,
-        inverse_flattening=disc.semi_major / (disc.semi_major - disc.semi_minor),
-        latitude_of_projection_origin=0.0,
-        longitude_of_projection_origin=disc.longitude,
-        sweep_angle_axis=disc.sweep,
-    )
+    add_projection(dataset, "goes_imager_projection", disc)
     seconds = (scan.time_at(0.5) - _EPOCH).total_seconds()
     add_values(dataset, "t", seconds, units=f"seconds since {_EPOCH:%Y-%m-%d %H:%M:%S}", standard_name="time")
     add_values(dataset, "nominal_satellite_subpoint_lat", np.float32(0), units="degrees_north")

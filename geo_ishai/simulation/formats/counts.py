@@ -30,10 +30,11 @@ class Calibration:
     intercept: float = 0.0  # K
 
     @classmethod
-    def spanning(cls, channel: Channel, space: int, highest: int, fill: int) -> Self:
-        """A made-up calibration: no radiance at count `space`, and the warmest scene on Earth at `highest`."""
+    def spanning(cls, channel: Channel, space: int, highest: int, fill: int, warmest: float | None = None) -> Self:
+        """A made-up calibration: no radiance at count `space`, and `warmest` (K) or any scene at `highest`."""
+        warmest = warmest or _WARMEST.get(channel.role, _WARMEST_OTHERWISE)
         unscaled = cls(1e4 / channel.wavelength, 1.0, 0.0, highest, fill)
-        gain = float(unscaled.radiance(_WARMEST.get(channel.role, _WARMEST_OTHERWISE))) / (highest - space)
+        gain = float(unscaled.radiance(warmest)) / (highest - space)
         return replace(unscaled, gain=gain, offset=-space * gain)
 
     def radiance(self, temperature: ArrayLike) -> Floats:

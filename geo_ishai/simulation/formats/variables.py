@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from geo_ishai.core.grid import Grid
+
 
 def add_raster(
     group: Any,
@@ -32,3 +34,20 @@ def add_values(group: Any, name: str, values: Any, dimensions: tuple[str, ...] =
     variable.set_auto_maskandscale(False)
     variable.setncatts(attributes)
     variable[...] = values
+
+
+def add_projection(group: Any, name: str, grid: Grid) -> None:
+    """Add a CF grid mapping."""
+    add_values(
+        group,
+        name,
+        np.int32(0),
+        grid_mapping_name="geostationary",
+        perspective_point_height=grid.height,
+        semi_major_axis=grid.semi_major,
+        semi_minor_axis=grid.semi_minor,
+        inverse_flattening=grid.semi_major / (grid.semi_major - grid.semi_minor),
+        latitude_of_projection_origin=0.0,
+        longitude_of_projection_origin=grid.longitude,
+        sweep_angle_axis=grid.sweep,
+    )

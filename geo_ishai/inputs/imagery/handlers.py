@@ -1,0 +1,106 @@
+"""satpy's file handlers, one file at a time.
+
+A Scene would load composite tables, open every file and pad what is absent. Going file by file costs only what is
+read, and lets a failure name its file.
+"""
+
+import bz2
+import gzip
+import logging
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from geo_ishai.core.errors import DamagedInputError, GeoIshaiError, MissingInputError, WriteError
+from geo_ishai.inputs.imagery.names import PACKED_SUFFIXES, plain_name
+
+_LIBRARY_LOGGERS = ("satpy", "pyresample", "hrit_base", "hrit_msg", "hrit_jma", "native_msg", "ahi_hsd")
+_LARGEST_UNPACKED = 2**31  # bytes; a SEVIRI native file has 271 million
+
+
+@contextmanager
+def quiet_satpy() -> Iterator[None]:
+    """Silence satpy, and keep its dask graphs in this thread even where a cluster is the default."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, _LIBRARY_LOGGERS)}
+    with warnings.catch_warnings(action="ignore"):
+        import dask
+        import satpy  # noqa: F401  (some libraries put warning filters of their own in front as they are imported)
+
+        warnings.simplefilter("ignore")
+        try:
+            for logger in levels:
+                logger.setLevel(logging.CRITICAL + 1)
+            with dask.config.set(scheduler="synchronous"):
+                yield
+        finally:
+            for logger, level in levels.items():
+                logger.setLevel(level)
+
+
+@contextmanager
+def blame(what: str) -> Iterator[None]:
+    """Report whatever goes wrong as damage to `what`. Readers meet bad bytes with every kind of exception."""
+    try:
+        yield
+    except (GeoIshaiError, MemoryError):
+        raise
+    except FileNotFoundError as error:
+        raise MissingInputError(f"{what} has gone since it was found") from error
+    except Exception as error:
+        cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:160] or type(error).__name__
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
+        raise DamagedInputError(f"{what} is truncated, damaged or unsupported: {cause}") from error
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """The file itself or, for .bz2 and .gz, a plain copy in the temporary folder."""
+    if path.suffix not in PACKED_SUFFIXES:
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="geo-ishai-") as folder:
+        plain = Path(folder) / plain_name(path)
+        with bz2.open(path) if path.suffix == ".bz2" else gzip.open(path) as packed, plain.open("wb", 0) as copy:
+            while block := packed.read(2**22):
+                if copy.tell() > _LARGEST_UNPACKED:
+                    raise ValueError("it unpacks to more than 2 GB")
+                if shutil.disk_usage(folder).free < 2 * len(block):
+                    raise WriteError(f"no room to unpack {path} in {Path(folder).parent}: set TMPDIR")
+                copy.write(block)
+        yield plain
+
+
+def open_handler(reader_name: str, path: Path, *required: Any, type_changes: Any = None, **options: Any) -> Any:
+    """satpy's handler of a plain file. `type_changes` overrides entries of the file type in satpy's table."""
+    reader = _reader(reader_name)
+    for file_type in reader.config["file_types"].values():
+        for _, name_facts in reader.filename_items_for_filetype([path.name], file_type):
+            return file_type["file_reader"](
+                str(path), name_facts, file_type | (type_changes or {}), *required, **options
+            )
+    raise ValueError(f"satpy's {reader_name} reader does not know its name")
+
+
+@cache
+def dataset_key(reader_name: str, name: str) -> tuple[Any, dict[str, Any]]:
+    """The two arguments of a handler's `get_dataset`. Channels come as brightness temperatures."""
+    from satpy import DataQuery
+
+    reader = _reader(reader_name)
+    # FCI's 10.5 um channel also exists at 1 km, in other files.
+    key = reader.get_dataset_key(DataQuery(name=name, resolution=2000) if reader_name == "fci_l1c_nc" else name)
+    return key, reader.all_ids[key]
+
+
+@cache
+def _reader(name: str) -> Any:
+    """A reader without files, as a table of names, handlers and datasets."""
+    from satpy.readers.core.config import configs_for_reader
+    from satpy.readers.core.loading import load_reader
+
+    return load_reader(next(configs_for_reader(name)))

@@ -1,0 +1,155 @@
+"""Putting a window of an image together from the files that it touches."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from geo_ishai.core.arrays import Floats
+from geo_ishai.core.errors import DamagedInputError, MissingInputError
+from geo_ishai.core.grid import Grid
+from geo_ishai.core.imagery import Image
+from geo_ishai.core.satellites import Platform, match_platform
+from geo_ishai.core.threads import map_in_order
+from geo_ishai.inputs.imagery.geometry import corner_in
+from geo_ishai.inputs.imagery.handlers import blame, open_handler, unpacked
+from geo_ishai.inputs.imagery.names import EVERY_CHANNEL, ImageFile
+from geo_ishai.inputs.imagery.pieces import PIECES, Piece
+from geo_ishai.inputs.imagery.scans import Scan
+from geo_ishai.inputs.imagery.slots import SECOND, spell, spell_folders
+from geo_ishai.inputs.imagery.validity import satellite_longitude
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Pasted:
+    """A file that was opened, and the lines of the window that it spans."""
+
+    file: ImageFile
+    lines: range
+    times: tuple[datetime, datetime]
+
+
+class Mosaic:
+    """A scan, ready to be read. Use it under `quiet_satpy`."""
+
+    def __init__(self, scan: Scan, platform: Platform, channels: Sequence[str]):
+        self.scan, self.platform, self.channels = scan, platform, channels
+
+    @property
+    def extent(self) -> Grid:
+        """The grid of the whole image, whether or not all its files are there."""
+        disc, cut = self._survey[0], self.scan.cut
+        return disc.window(0, 0, disc.lines * len(cut.parts) // cut.count, disc.columns)
+
+    def parts_in(self, window: Grid) -> list[int]:
+        """The segments or chunks that a window touches, if they are all of one height."""
+        disc, cut = self._survey[0], self.scan.cut
+        line, height = round((disc.y_top - window.y_top) / disc.y_step), disc.lines / cut.count
+        touched = range(math.floor((line + 0.5) / height), math.ceil((line + window.lines - 0.5) / height))
+        return [part for part in cut.parts if cut.north_of(part) in touched]
+
+    def read(self, window: Grid, threads: int) -> Image:
+        """The window, with NaN where files or lines are lacking."""
+        parts = self.parts_in(window)
+        if empty := [channel for channel in self.channels if not self.scan.holding(channel).keys() & parts]:
+            raise self._lacking(self.scan.absent(empty, parts))
+        if gaps := self.scan.absent(self.channels, parts):
+            logger.warning("the image has gaps: it lacks %s", "; ".join(gaps))
+        values: dict[str, Floats] = {name: np.full(window.shape, np.nan, np.float32) for name in self.channels}
+        pasted: list[_Pasted] = []
+        while parts:
+            files = self._files(parts)
+            side_by_side = PIECES[self.scan.reader].thread_safe and len(files) > 1
+            paste = partial(self._paste, window=window, values=values, threads=1 if side_by_side else threads)
+            pasted += map_in_order(paste, files, threads if side_by_side else 1)
+            parts = self._parts_beyond(pasted, window.lines) if files else []
+        start, end = min(item.times[0] for item in pasted), max(item.times[1] for item in pasted)
+        used = [item.file for item in pasted] + [file for file in self.scan.files if file.channel in self.scan.headers]
+        return Image(self.platform, window, values, self._survey[1], start, end, tuple(sorted(f.path for f in used)))
+
+    @cached_property
+    def _survey(self) -> tuple[Grid, float]:
+        """The grid that the parts divide, and the satellite's longitude, from the first file that opens."""
+        if lacking := self.scan.absent(self.channels, ()):
+            raise self._lacking(lacking)
+        failures = []
+        for file in self._files(self.scan.cut.parts):
+            try:
+                with self._open(file, threads=1) as piece:
+                    grid = piece.layout().grid
+                    return self._disc(file, grid), satellite_longitude(piece.orbit(), grid)
+            except DamagedInputError as error:  # it matters only if the region needs this file
+                failures.append(error)
+        raise failures[0]
+
+    @cached_property
+    def _headers(self) -> list[Any]:
+        handlers = []
+        for header in self.scan.headers:
+            (file,) = self.scan.holding(header).values()
+            with blame(f"image file {file.path}"), unpacked(file.path) as path:
+                handlers.append(open_handler(file.reader, path))
+        return handlers
+
+    def _disc(self, file: ImageFile, grid: Grid) -> Grid:
+        if file.reader == "fci_l1c_nc":  # chunks differ in height, but the disc is square
+            return grid.window(round(grid.y_top / grid.y_step - grid.columns / 2), 0, grid.columns, grid.columns)
+        return grid.window(-file.cut.north_of(file.part) * grid.lines, 0, file.cut.count * grid.lines, grid.columns)
+
+    def _files(self, parts: Sequence[int]) -> list[ImageFile]:
+        files = [f for f in self.scan.files if f.part in parts and f.channel in (*self.channels, EVERY_CHANNEL)]
+        return sorted(files, key=lambda file: (file.part, file.channel))
+
+    def _parts_beyond(self, pasted: list[_Pasted], lines: int) -> list[int]:
+        """The next part at either end, where parts of uneven height have left the window's edge uncovered."""
+        cut = self.scan.cut
+        by_place = sorted(pasted, key=lambda item: cut.north_of(item.file.part))
+        north, south = by_place[0], by_place[-1]
+        places = [cut.north_of(north.file.part) - 1] if north.lines.start > 0 else []
+        places += [cut.north_of(south.file.part) + 1] if south.lines.stop < lines else []
+        return [part for part in cut.parts if cut.north_of(part) in places]
+
+    def _paste(self, file: ImageFile, window: Grid, values: dict[str, Floats], threads: int) -> _Pasted:
+        with self._open(file, threads) as piece:
+            layout, what = piece.layout(), f"image file {file.path}"
+            line, column = corner_in(window, layout.grid, self.platform.instrument.name, what)
+            if not self._in_place(file, layout.grid):
+                raise DamagedInputError(f"{what} does not lie where its name and the other files of the scan put it")
+            for channel in piece.channels:
+                layout.paste(partial(piece.read, channel), values[channel], -line, -column)
+            return _Pasted(file, range(line, line + layout.grid.lines), piece.times())
+
+    def _in_place(self, file: ImageFile, grid: Grid) -> bool:
+        disc, implied = self._survey[0], self._disc(file, grid)
+        return bool(np.allclose(implied.extent, disc.extent, rtol=0, atol=disc.x_step / 2))
+
+    @contextmanager
+    def _open(self, file: ImageFile, threads: int) -> Iterator[Piece]:
+        what = f"image file {file.path}"
+        channels = self.channels if file.channel == EVERY_CHANNEL else [file.channel]
+        with blame(what), ExitStack() as stack:
+            path = stack.enter_context(unpacked(file.path))
+            piece = stack.enter_context(closing(PIECES[file.reader](file, path, channels, self._headers, threads)))
+            satellite, start = piece.stated()
+            if (match_platform(satellite or "") or self.platform) != self.platform:
+                raise DamagedInputError(f"{what} is from {satellite}, not {self.platform.name} as its name says")
+            if abs(start - file.start) > 20 * SECOND:
+                source = "by its prologue " if self.scan.headers else ""
+                raise DamagedInputError(
+                    f"{what} is {source}of {spell(start)}, not {spell(file.start)} as its name says"
+                )
+            yield piece
+
+    def _lacking(self, what: list[str]) -> MissingInputError:
+        folders = spell_folders(file.path.parent for file in self.scan.files)
+        return MissingInputError(
+            f"the {self.platform.name} image of {spell(self.scan.start)} in {folders} lacks {'; '.join(what)}"
+        )

@@ -1,0 +1,246 @@
+"""One open level 1 file: where it lies, what it says of itself, and the brightness temperatures of a window.
+
+Headers, navigation and calibration are satpy's. For SEVIRI and FCI satpy calibrates every possible count once, and
+the image is looked up in that table, which is several times faster than calibrating each pixel.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.core.errors import MissingInputError, import_extra
+from geo_ishai.inputs.imagery.geometry import Layout, area_layout
+from geo_ishai.inputs.imagery.handlers import dataset_key, open_handler
+from geo_ishai.inputs.imagery.names import ImageFile
+from geo_ishai.inputs.imagery.slots import as_utc
+
+_BRIGHTNESS = "brightness_temperature"
+_FCI_FILTER = 32018  # HDF5's number for JPEG-LS as FCI uses it
+
+
+class Piece:
+    """Any format, through the handler's own lazy arrays. `path` is the unpacked file."""
+
+    thread_safe = False  # the netCDF library is not
+
+    def __init__(self, file: ImageFile, path: Path, channels: Sequence[str], headers: Sequence[Any], threads: int):
+        self.file, self.path, self.channels, self.threads = file, path, channels, threads
+        self._arrays: dict[str, Any] = {}
+        self.handler = self._open(headers)
+
+    def layout(self) -> Layout:
+        return area_layout(self.handler.get_area_def(self._key(self.channels[0])))
+
+    def stated(self) -> tuple[str | None, datetime]:
+        """The satellite and start that the contents give, to hold against the name."""
+        return getattr(self.handler, "platform_name", None), as_utc(self.handler.start_time)
+
+    def times(self) -> tuple[datetime, datetime]:
+        """When scanning began and ended."""
+        start = getattr(self.handler, "observation_start_time", None) or self.handler.start_time
+        return as_utc(start), as_utc(getattr(self.handler, "observation_end_time", None) or self.handler.end_time)
+
+    def orbit(self) -> dict[str, float]:
+        """satpy's orbital parameters, or those of them that give the satellite's longitude."""
+        return self._lazy(self.channels[0]).attrs["orbital_parameters"]
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        """K, in the order of the file."""
+        return self._compute(self._lazy(channel).data[rows, columns].astype(np.float32))
+
+    def close(self) -> None:
+        self._arrays.clear()
+        self.handler = None
+
+    def _open(self, headers: Sequence[Any]) -> Any:
+        return open_handler(self.file.reader, self.path)
+
+    def _key(self, channel: str) -> Any:
+        return dataset_key(self.file.reader, channel)[0]
+
+    def _lazy(self, channel: str) -> Any:
+        if channel not in self._arrays:
+            self._arrays[channel] = self.handler.get_dataset(*dataset_key(self.file.reader, channel))
+        return self._arrays[channel]
+
+    def _compute(self, array: Any) -> Any:
+        return array.compute(scheduler="threads" if self.threads > 1 else "synchronous", num_workers=self.threads)
+
+    def _check_channel(self, stated: str) -> None:
+        if stated != self.file.channel:
+            raise ValueError(f"it holds channel {stated}, not {self.file.channel}")
+
+
+class AbiPiece(Piece):
+    def stated(self) -> tuple[str | None, datetime]:
+        return self.handler.nc.attrs.get("platform_ID"), as_utc(self.handler.start_time)
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        if "band_id" in self.handler:
+            self._check_channel(f"C{int(self.handler.nc['band_id'].values.flat[0]):02d}")
+        values = self._lazy(channel).data[rows, columns]
+        if "DQF" in self.handler:
+            values = np.where(abi_flagged(self.handler)[rows, columns], np.float32(np.nan), values)
+        return self._compute(values)
+
+
+class AhiHsdPiece(Piece):
+    thread_safe = True
+
+    def _open(self, headers: Sequence[Any]) -> Any:
+        return open_handler(self.file.reader, self.path, mask_space=False)  # done once, for all channels
+
+
+class AhiHritPiece(Piece):
+    thread_safe = True
+
+    def stated(self) -> tuple[str | None, datetime]:
+        return None, self.file.start
+
+    def times(self) -> tuple[datetime, datetime]:
+        first, last = self.handler.acq_time[[0, -1]].astype("datetime64[us]").tolist()
+        return as_utc(first), as_utc(last)
+
+    def orbit(self) -> dict[str, float]:
+        return {}
+
+
+class SeviriHritPiece(Piece):
+    thread_safe = True
+
+    def orbit(self) -> dict[str, float]:
+        return self.handler.mda["orbital_parameters"]
+
+    def stated(self) -> tuple[str | None, datetime]:
+        """The handler repeats the prologue, but a segment has a satellite number of its own."""
+        number = int(self.handler.mda["GP_SC_ID"]) - 320
+        return f"MSG{number}" if 1 <= number <= 4 else self.handler.platform_name, as_utc(self.handler.start_time)
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        from satpy.readers.core.hrit import HRITSegment
+
+        header = self.handler.mda
+        self._check_channel(self.handler.channel_name)
+        # Checked here, because the wavelet decoder does not mind that its input ends early.
+        size, whole = (
+            self.path.stat().st_size,
+            int(header["total_header_length"]) + int(header["data_field_length"]) // 8,
+        )
+        if size < whole:
+            raise ValueError(f"it has {size} of its {whole} bytes")
+        if header["compression_flag_for_data"]:
+            import_extra("pyPublicDecompWT", "hrit", f"the compressed HRIT segment {self.file.path}")
+        counts = HRITSegment(str(self.path), header).read_data()[rows, columns]
+        values = _seviri_table(self.handler, _BRIGHTNESS)[counts]
+        quality = header["image_segment_line_quality"][rows]
+        flags = (quality[f"line_{name}"] for name in ("validity", "radiometric_quality", "geometric_quality"))
+        values[_bad_lines(*flags)] = np.nan
+        return values
+
+    def _open(self, headers: Sequence[Any]) -> Any:
+        return open_handler(self.file.reader, self.path, *headers)
+
+
+class SeviriNativePiece(Piece):
+    """Each line of the image is a run of records, one for each channel and three for HRV."""
+
+    _RECORD_HEADER = 65  # bytes, ending with the three quality flags of the line
+
+    def stated(self) -> tuple[str | None, datetime]:
+        return self.handler.mda["platform_name"], as_utc(self.handler.start_time)
+
+    def orbit(self) -> dict[str, float]:
+        status = self.handler.header["15_DATA_HEADER"]["SatelliteStatus"]
+        return {"satellite_nominal_longitude": status["SatelliteDefinition"]["NominalLongitude"]}
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        from satpy.readers.core.seviri import dec10216
+
+        facts = self.handler.mda
+        stored = [name for name in facts["channel_list"] if name != "HRV"]
+        if channel not in stored:
+            raise MissingInputError(f"channel {channel} is not in {self.file.path}, which has {', '.join(stored)}")
+        record = self._RECORD_HEADER + facts["number_of_columns"] * 5 // 4
+        hrv = 3 * (self._RECORD_HEADER + facts["hrv_number_of_columns"] * 5 // 4) * facts["available_channels"]["HRV"]
+        line_length, first = (
+            len(stored) * record + hrv,
+            self.handler.header_type.itemsize + stored.index(channel) * record,
+        )
+        records = np.empty((rows.stop - rows.start, record), np.uint8)
+        with self.path.open("rb", 0) as file:
+            for row, buffer in enumerate(records, rows.start):
+                file.seek(first + row * line_length)
+                if file.readinto(buffer) != record:
+                    raise ValueError(f"it ends in line {row + 1}")
+        counts = dec10216(records[:, self._RECORD_HEADER :].ravel()).reshape(len(records), -1)[:, columns]
+        values = _seviri_table(self.handler, self._key(channel))[counts]
+        values[_bad_lines(*records[:, self._RECORD_HEADER - 3 : self._RECORD_HEADER].T)] = np.nan
+        return values
+
+
+class FciPiece(Piece):
+    def stated(self) -> tuple[str | None, datetime]:
+        return self.handler["attr/platform"], self.file.start
+
+    def orbit(self) -> dict[str, float]:
+        return {}  # FCI's grid is centred on the satellite's nominal longitude
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        import h5py
+        import xarray as xr
+
+        name = f"data/{channel}/measured/effective_radiance"
+        # Through h5py, since the plugin that unpacks disseminated files does not reach netCDF4's own copy of HDF5.
+        with h5py.File(self.path, "r") as file:
+            if file[name].id.get_create_plist().get_filter_by_id(_FCI_FILTER):
+                import_extra("hdf5plugin", "fci", f"the compressed FCI chunk {self.file.path}")
+            counts = file[name][rows, columns]
+        packing = {key: self.handler[f"{name}/attr/{key}"] for key in ("scale_factor", "add_offset")}
+        lowest, highest = map(int, self.handler.get(f"{name}/attr/valid_range", (0, 4095)))
+        valid = xr.DataArray(np.arange(lowest, highest + 1, dtype=np.float32), attrs=packing)
+        table = np.full(2**16, np.nan, np.float32)
+        table[lowest : highest + 1] = self.handler.calibrate(valid, self._key(channel))
+        table[int(self.handler.get(f"{name}/attr/_FillValue", -1))] = np.nan
+        return table[counts]
+
+    def close(self) -> None:
+        self.handler.file_handle.close()
+        super().close()
+
+    def _open(self, headers: Sequence[Any]) -> Any:
+        only_ours = {"variable_name_replacements": {"channel_name": list(self.channels)}}
+        return open_handler(self.file.reader, self.path, type_changes=only_ours)
+
+
+PIECES: dict[str, type[Piece]] = {
+    "abi_l1b": AbiPiece,
+    "ahi_hrit": AhiHritPiece,
+    "ahi_hsd": AhiHsdPiece,
+    "fci_l1c_nc": FciPiece,
+    "mviri_l1b_fiduceo_nc": Piece,
+    "seviri_l1b_hrit": SeviriHritPiece,
+    "seviri_l1b_native": SeviriNativePiece,
+}
+
+
+def abi_flagged(handler: Any) -> Any:
+    """Lazily, the pixels of an ABI file that are not simply good. "Conditionally usable" ones can be kelvins off."""
+    return handler.nc["DQF"].data != 0
+
+
+def _seviri_table(handler: Any, calibration: Any) -> Floats:
+    """K for each of the 1024 counts; count 0 means no data."""
+    import xarray as xr
+
+    counts = np.arange(1024, dtype=np.float32)
+    counts[0] = np.nan
+    return handler.calibrate(xr.DataArray(counts), calibration).to_numpy().astype(np.float32)
+
+
+def _bad_lines(validity: Integers, radiometric: Integers, geometric: Integers) -> Booleans:
+    """SEVIRI lines made from missing (2) or corrupted (3) data, or whose quality is "do not use" (4)."""
+    return (validity == 2) | (validity == 3) | (radiometric == 4) | (geometric == 4)

@@ -1,0 +1,1 @@
+"""Cloud masks and cloud-top pressure, from files or from the image itself."""

@@ -1,0 +1,122 @@
+"""Finding the cloud products of a slot by their names."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.satellites import Platform, match_platform
+from geo_ishai.inputs.imagery.names import (
+    ABI_SCAN,
+    FCI_END,
+    FCI_START,
+    FULL_DISC,
+    abi_start,
+    fci_cycle_start,
+    plain_name,
+)
+from geo_ishai.inputs.imagery.slots import SAME_SCAN, files_near, in_slot, parse_time
+
+BUILTIN = "BUILTIN"
+NWC_READER = "nwcsaf-geo"
+
+# The imagers for which each value of CLOUD_MASK exists; None for all.
+MASK_INSTRUMENTS = {"CMA": None, "ACM": ("abi",), "CLM": ("seviri", "fci"), "AHI": ("ahi",), BUILTIN: None}
+
+# Parallax-corrected (_PLAX) and extrapolated (_015) files do not match: their clouds are not where the image has them.
+_NWC = r"S_NWC_{}_(?P<satellite>[^_]+)_(?P<region>.+)-(?:VISIR|NR)_(?P<time>\d{{8}}T\d{{6}})Z\.nc"
+_FCI_CLM = rf"{FCI_START}2-CLM-[^-]*-(?P<coverage>[^-]*)-.*"
+_PATTERNS = {
+    "CMA": [(NWC_READER, _NWC.format("CMA"))],
+    "CTTH": [(NWC_READER, _NWC.format("CTTH"))],
+    "ACM": [("abi_l2_nc", rf"\w\w_ABI-L2-ACM{ABI_SCAN}\.nc")],
+    "CTP": [("abi_l2_nc", rf"\w\w_ABI-L2-CTP{ABI_SCAN}\.nc")],
+    "AHI": [("ahi_l2_nc", r"AHI-CMSK_.{4}_(?P<satellite>[hH]\d\d)_s(?P<time>\d{14})\d_e\d{15}_c\d{15}\.nc")],
+    "CLM": [
+        (
+            "seviri_l2_grib",
+            r"(?P<satellite>MSG\d)-SEVI-MSGCLMK-.{4}-.{4}-(?P<time>\d{14})\.0{9}Z-(?:NA\.grb|\d{14}-.{7}(?:\.grb)?)",
+        ),
+        ("seviri_l2_grib", r"CLMEncProd_(?P<time>\d{14})Z_00_.{8}_(?P<satellite>MET\d\d)_.{3}_.{5}"),
+        ("fci_l2_nc", rf"{_FCI_CLM}{FCI_END}\.nc"),
+        ("fci_l2_grib", rf"{_FCI_CLM}-GRIB2_.*{FCI_END}\.bin"),
+    ],
+}
+_EXAMPLES = {
+    "CMA": "S_NWC_CMA_<satellite>_{region}-<VISIR or NR>_{slot:%Y%m%dT%H%M%S}Z.nc",
+    "CTTH": "S_NWC_CTTH_<satellite>_{region}-<VISIR or NR>_{slot:%Y%m%dT%H%M%S}Z.nc",
+    "ACM": "OR_ABI-L2-ACM*_s{slot:%Y%j%H%M}*.nc",
+    "AHI": "AHI-CMSK_*_s{slot:%Y%m%d%H%M}*.nc",
+    "CLM": "*-MSGCLMK-*-{slot:%Y%m%d%H%M}*.grb or *+FCI-2-CLM-*_{slot:%Y%m%d%H%M}*",
+}
+
+
+@dataclass(frozen=True)
+class CloudFile:
+    """A cloud mask or cloud-top product."""
+
+    path: Path
+    reader: str  # satpy's
+    platform: Platform
+    start: datetime
+    sector: str | None  # where the name gives one
+
+    def belongs_to(self, slot: datetime, image_start: datetime, sector: str | None = None) -> bool:
+        """Whether it was made from this scan of the slot. Only ABI's names tell the scans of one minute apart."""
+        if self.platform.instrument.name != "abi":
+            return True
+        same_sector = sector is None or self.sector in (None, sector)
+        named_after_slot = self.reader == NWC_READER and self.start == slot
+        return same_sector and (named_after_slot or abs(self.start - image_start) <= SAME_SCAN)
+
+
+def check_kind(kind: str, platform: Platform | None = None) -> None:
+    """Refuse a CLOUD_MASK value that does not exist, or not for this satellite."""
+    name = platform.instrument.name if platform else None
+    usable = [key for key, imagers in MASK_INSTRUMENTS.items() if name is None or imagers is None or name in imagers]
+    if kind not in usable:
+        where = f" for {platform.name}" if platform else ""
+        raise ConfigurationError(f"there is no CLOUD_MASK {kind}{where}: use one of {', '.join(usable)}")
+
+
+def find_cloud_files(kind: str, slot: datetime, region_id: str, folders: Sequence[Path]) -> list[CloudFile]:
+    """The files of one kind for the slot, best first: the earliest scan, its latest issue, netCDF before GRIB."""
+    found = [file for path in files_near(slot, folders) for file in _identify(kind, path, region_id)]
+    # An NWC/GEO name does not tell the sector, so it is given the longest allowance and then held against the image.
+    late = {file: "C" if file.reader == NWC_READER and file.platform.instrument.name == "abi" else "" for file in found}
+    found = [file for file in found if in_slot(slot, file.start, file.sector or late[file])]
+    return sorted(
+        found, key=lambda file: (file.start, file.reader.endswith("grib"), f"_{region_id}-" not in file.path.name)
+    )
+
+
+def mask_readers(kind: str, instrument: str) -> list[str]:
+    """satpy's readers of this kind of mask for this imager."""
+    readers = dict.fromkeys(reader for reader, _ in _PATTERNS[kind])
+    return [reader for reader in readers if reader == NWC_READER or reader.startswith(instrument)]
+
+
+def example_name(kind: str, slot: datetime, region_id: str) -> str:
+    """The kind of name that was sought, for messages."""
+    return _EXAMPLES[kind].format(region=region_id, slot=slot)
+
+
+def _identify(kind: str, path: Path, region_id: str) -> Iterator[CloudFile]:
+    for reader, pattern in _PATTERNS[kind]:
+        if not (match := re.fullmatch(pattern, plain_name(path))):
+            continue
+        name = match.groupdict()
+        platform = match_platform(name["satellite"].replace("MET0", "MET"))
+        if platform and name.get("region", region_id).lower() == region_id.lower():
+            with suppress(ValueError):  # digits that are no date
+                sector = FULL_DISC if name.get("sector") == "F" else name.get("sector")
+                yield CloudFile(path, reader, platform, _start(name), sector)
+
+
+def _start(name: dict[str, str]) -> datetime:
+    if "coverage" in name:
+        return fci_cycle_start(name["time"], name["coverage"])
+    return abi_start(name["time"]) if "sector" in name else parse_time(name["time"].replace("T", ""), "%Y%m%d%H%M%S")

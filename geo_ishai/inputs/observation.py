@@ -1,0 +1,249 @@
+"""The image and cloud mask of one slot and region, from files or from a satpy Scene, on one north-up grid."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from geo_ishai.core.arrays import Floats
+from geo_ishai.core.errors import ConfigurationError, DamagedInputError, MissingInputError
+from geo_ishai.core.grid import Grid
+from geo_ishai.core.imagery import CloudMask, Image, Sky
+from geo_ishai.core.satellites import Instrument, Platform
+from geo_ishai.core.threads import available_cores
+from geo_ishai.inputs.imagery.choice import choose_satellite, choose_scan
+from geo_ishai.inputs.imagery.geometry import corner_in, in_space
+from geo_ishai.inputs.imagery.handlers import quiet_satpy
+from geo_ishai.inputs.imagery.mosaic import Mosaic
+from geo_ishai.inputs.imagery.regions import check_size, cross_check, has_geometry, window_to_read
+from geo_ishai.inputs.imagery.scans import Scan
+from geo_ishai.inputs.imagery.scene import SceneImage, platform_of
+from geo_ishai.inputs.imagery.slots import spell, spell_folders
+from geo_ishai.inputs.imagery.validity import blank_invalid
+from geo_ishai.inputs.masks.classes import MASK_FIELDS, read_sky
+from geo_ishai.inputs.masks.cloud_top import read_pressure
+from geo_ishai.inputs.masks.names import BUILTIN, CloudFile, check_kind, example_name, find_cloud_files
+from geo_ishai.inputs.masks.scene import scene_mask
+from geo_ishai.inputs.masks.screen import SCREEN_ROLES, screen
+from geo_ishai.inputs.masks.sources import Source, open_source
+from geo_ishai.settings.region import Region
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ObservationFiles:
+    """What `find_observation` chose. The image may still be incomplete: see `missing`."""
+
+    platform: Platform
+    region: Region
+    scan: Scan
+    mask_kind: str
+    mask: CloudFile | None  # None for the built-in screen
+    other_sectors: tuple[str, ...] = ()  # that the satellite also scanned in the slot
+
+    @property
+    def reader(self) -> str:
+        """satpy's name for the format of the image."""
+        return self.scan.reader
+
+    @property
+    def image_files(self) -> tuple[Path, ...]:
+        """The scan's files that hold infrared channels or headers, whether or not the region needs them."""
+        wanted = (*(channel.name for channel in self.platform.instrument.channels), *self.scan.headers)
+        return tuple(sorted({file.path for name in wanted for file in self.scan.holding(name).values()}))
+
+    @property
+    def mask_files(self) -> tuple[Path, ...]:
+        return (self.mask.path,) if self.mask else ()
+
+    def missing(self, channels: Sequence[str]) -> list[str]:
+        """The channels, headers, and segments or chunks of the region that are absent, in words."""
+        channels = _with_mask_channels(self.platform, channels, self.mask_kind)
+        absent = self.scan.absent(channels, self.scan.cut.parts)
+        present = [channel for channel in channels if self.scan.holding(channel)]
+        if absent != self.scan.absent(channels, ()) and (
+            window := _window_finder(self.region, self.platform, self.mask)
+        ):
+            # Without a header, or with a file half written, every part counts as needed for now.
+            with quiet_satpy(), suppress(MissingInputError, DamagedInputError):
+                mosaic = Mosaic(self.scan, self.platform, present)
+                return self.scan.absent(channels, mosaic.parts_in(window(mosaic.extent)))
+        return absent
+
+
+def find_observation(
+    slot: datetime,
+    region: Region,
+    satellite_folders: Sequence[Path],
+    mask_folders: Sequence[Path],
+    *,
+    platform: Platform | None,
+    mask_kind: str,
+) -> ObservationFiles:
+    """Choose the image and mask files, mostly by name. Raises `MissingInputError` until there is something of each."""
+    check_size(region)
+    check_kind(mask_kind, platform)
+    masks = [] if mask_kind == BUILTIN else find_cloud_files(mask_kind, slot, region.id, mask_folders)
+    chosen, scans = choose_satellite(slot, satellite_folders, platform, {mask.platform for mask in masks})
+    check_kind(mask_kind, chosen)
+
+    def mask_of(scan: Scan) -> CloudFile | None:
+        return next((m for m in masks if m.platform == chosen and m.belongs_to(slot, scan.start, scan.sector)), None)
+
+    window = _window_finder(region, chosen, next(filter(None, map(mask_of, scans)), None))
+    scan = choose_scan(scans, chosen, lambda scan: mask_of(scan) is not None, window)
+    if mask_kind != BUILTIN and mask_of(scan) is None:
+        raise _absent(f"{mask_kind} cloud mask", mask_kind, slot, region, chosen, mask_folders, masks)
+    others = tuple(sorted({other.sector for other in scans} - {scan.sector}))
+    return ObservationFiles(chosen, region, scan, mask_kind, mask_of(scan), others)
+
+
+def mask_channels(instrument: Instrument, mask_kind: str) -> tuple[str, ...]:
+    """The channels that are read for the sake of the mask: those of the built-in screen, or none."""
+    return instrument.names(*SCREEN_ROLES) if mask_kind == BUILTIN else ()
+
+
+def read_observation(
+    files: ObservationFiles, region: Region, channels: Sequence[str], *, threads: int
+) -> tuple[Image, CloudMask]:
+    """Read the region. The image has `channels` and `mask_channels`, with NaN in gaps."""
+    check_size(region)
+    if files.other_sectors and files.mask_kind != "CMA" and not has_geometry(region):
+        logger.warning(
+            "region %s does not say where it is: taking sector %s and not %s",
+            *(region.id, files.scan.sector, " or ".join(files.other_sectors)),
+        )
+    if files.scan.satellite is None:
+        logger.info("JMA's HRIT files do not name their satellite: taking them as %s", files.platform.name)
+    mosaic = Mosaic(files.scan, files.platform, _with_mask_channels(files.platform, channels, files.mask_kind))
+    with quiet_satpy(), _open_mask(files.mask) as mask:
+        extent = mosaic.extent
+        window, grid, cloud = _place(region, extent, files.platform, files.mask_kind, mask)
+        if mask and files.mask_kind == "ACM":
+            _check_same_sector(extent, mask[0])
+    with quiet_satpy():
+        image = mosaic.read(window, threads)
+    return _finish(replace(image, grid=grid), cloud and replace(cloud, files=files.mask_files), threads)
+
+
+def observation_from_scene(
+    scene: Any,
+    slot: datetime,
+    region: Region,
+    channels: Sequence[str],
+    mask_folders: Sequence[Path],
+    *,
+    mask_kind: str,
+    platform: Platform | None = None,
+) -> tuple[Image, CloudMask]:
+    """As `read_observation`, from a satpy Scene in the satellite's own projection. The Scene is left as it is."""
+    check_size(region)
+    with quiet_satpy(), ExitStack() as stack:
+        found, stated = platform_of(scene)
+        if platform and platform != found and (stated or platform.instrument != found.instrument):
+            raise ConfigurationError(f"the Scene is from {found.name}, but the PLATFORM keyword says {platform.name}")
+        platform = platform or found
+        check_kind(mask_kind, platform)
+        source = SceneImage(scene, slot, platform, _with_mask_channels(platform, channels, mask_kind))
+        mask, paths = None, tuple[Path, ...]()
+        if mask_kind != BUILTIN and not (mask := scene_mask(scene, mask_kind, platform, slot, source.start)):
+            masks = find_cloud_files(mask_kind, slot, region.id, mask_folders)
+            file = next((m for m in masks if m.platform == platform and m.belongs_to(slot, source.start)), None)
+            if file is None:
+                what = f"{mask_kind} cloud mask in the Scene, and none"
+                raise _absent(what, mask_kind, slot, region, platform, mask_folders, masks)
+            mask, paths = stack.enter_context(_open_mask(file)), (file.path,)
+        window, grid, cloud = _place(region, source.extent, platform, mask_kind, mask)
+        image = source.read(window)
+    return _finish(replace(image, grid=grid), cloud and replace(cloud, files=paths), available_cores())
+
+
+def scene_platform(scene: Any) -> Platform:
+    """The satellite whose infrared channels a satpy Scene holds or can load."""
+    with quiet_satpy():
+        return platform_of(scene)[0]
+
+
+def read_cloud_top_pressure(
+    folders: Sequence[Path], slot: datetime, region: Region, image: Image
+) -> tuple[Floats, Path]:
+    """hPa (line, column), NaN where there is none, and its file: NWC/GEO's CTTH or else ABI's CTP."""
+    found = [file for kind in ("CTTH", "CTP") for file in find_cloud_files(kind, slot, region.id, folders)]
+    for file in found:
+        if file.platform == image.platform and file.belongs_to(slot, image.start):
+            return read_pressure(file, image), file.path
+    raise _absent("cloud-top pressure", "CTTH", slot, region, image.platform, folders, found)
+
+
+def _with_mask_channels(platform: Platform, channels: Sequence[str], mask_kind: str) -> tuple[str, ...]:
+    named = (platform.instrument.channel(channel).name for channel in channels)
+    return tuple(dict.fromkeys((*named, *mask_channels(platform.instrument, mask_kind))))
+
+
+@contextmanager
+def _open_mask(file: CloudFile | None) -> Iterator[tuple[Source, str] | None]:
+    if file is None:
+        yield None
+        return
+    with open_source(file, "cloud mask", *MASK_FIELDS[file.reader]) as source:
+        yield source, file.reader
+
+
+def _window_finder(region: Region, platform: Platform, mask: CloudFile | None) -> Callable[[Grid], Grid] | None:
+    """A function from the grid of an image to the part that is wanted; None if all of it is."""
+    cma = mask if mask and "cma" in MASK_FIELDS[mask.reader] else None
+
+    def window(extent: Grid) -> Grid:
+        with _open_mask(cma) as opened:
+            ruling = (opened[0].layout.grid, opened[0].what) if opened else None
+        return window_to_read(region, extent, platform.instrument.name, ruling)
+
+    return window if cma or has_geometry(region) else None
+
+
+def _place(
+    region: Region, extent: Grid, platform: Platform, mask_kind: str, mask: tuple[Source, str] | None
+) -> tuple[Grid, Grid, CloudMask | None]:
+    """The window of the image to read, the grid of the product, and the mask on it unless it is the built-in one."""
+    instrument = platform.instrument.name
+    if mask is None or mask_kind != "CMA":
+        window = grid = window_to_read(region, extent, instrument)
+    else:
+        grid = mask[0].layout.grid
+        window = window_to_read(region, extent, instrument, (grid, mask[0].what))
+        cross_check(region, grid, instrument, mask[0].what)
+    return window, grid, CloudMask(read_sky(*mask, window, instrument), mask_kind) if mask else None
+
+
+def _check_same_sector(extent: Grid, mask: Source) -> None:
+    """An ACM is made from one scan, so one that lies elsewhere is another scan's, whatever its name."""
+    if corner_in(extent, mask.layout.grid, "abi", mask.what) != (0, 0) or mask.layout.grid.shape != extent.shape:
+        raise DamagedInputError(f"{mask.what} is not on the grid of the image: it covers another sector")
+
+
+def _finish(image: Image, mask: CloudMask | None, threads: int) -> tuple[Image, CloudMask]:
+    blank_invalid(image)
+    if mask is None:
+        return image, CloudMask(screen(image, threads), BUILTIN)
+    mask.sky[in_space(image.grid)] = Sky.UNKNOWN
+    return image, mask
+
+
+def _absent(
+    what: str,
+    kind: str,
+    slot: datetime,
+    region: Region,
+    platform: Platform,
+    folders: Sequence[Path],
+    others: Sequence[CloudFile],
+) -> MissingInputError:
+    near_miss = f"; {others[0].path.name} is of another satellite or scan" if others else ""
+    return MissingInputError(
+        f"no {what} for {platform.name} at {spell(slot)}: sought {example_name(kind, slot, region.id)} in "
+        f"{spell_folders(folders)}{near_miss}"
+    )

@@ -36,7 +36,7 @@ class Profiles:
     humidity: Floats
     ozone: Floats
 
-    def filled(self, reference: Columns) -> "Profiles":
+    def filled(self, reference: "Columns | Profiles") -> "Profiles":
         """Complete the profiles from `reference`, such as a climatology, without a jump.
 
         The departure at the last known level (a ratio for the gases) fades linearly in ln p. A variable with no

@@ -41,7 +41,7 @@ class NwpOptions:
     max_gap_hours: float = 6.0  # between the steps before and after the slot
     rh_phase: RhPhase = "AUTO"
     codes: GribCodes = GribCodes()
-    cache_bytes: int = 2000 * 2**20  # 0 turns the cache off
+    cache_bytes: int = 500 * 2**20  # 0 turns the cache off
 
 
 def parse_grib_code(text: str) -> GribCode:

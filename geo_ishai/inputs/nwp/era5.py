@@ -1,0 +1,144 @@
+"""Fields in ERA5 netCDF files, in the Climate Data Store's layouts from before and since 2024."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, cast
+
+import netCDF4
+import numpy as np
+
+from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.core.netcdf import open_netcdf, read_floats
+from geo_ishai.inputs.nwp.fields import Field, FileStamp, GridName, Source, quantities
+from geo_ishai.inputs.nwp.geometry import ModelGrid, Plane
+from geo_ishai.inputs.nwp.messages import CutMessageError
+
+_WHAT = "forecast file"
+_TIMES = ("valid_time", "time")
+_LEVELS = ("pressure_level", "level", "isobaricInhPa", "plev", "model_level", "hybrid")
+_PLANES = (("latitude", "longitude"), ("lat", "lon"))
+_HECTOPASCALS = {"hPa": 1.0, "millibars": 1.0, "millibar": 1.0, "mbar": 1.0, "mb": 1.0, "Pa": 0.01}
+_CHUNK_CACHE = 256 * 2**20  # one compressed chunk spans many levels, and should be unpacked once
+
+Address = tuple[str, tuple[tuple[str, int], ...]]  # a variable, and an index for its time, level and member
+
+
+def is_netcdf(opening: bytes) -> bool:
+    """Judged by a file's first bytes."""
+    return opening.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"))
+
+
+def netcdf_times(path: Path) -> list[datetime]:
+    """The valid times in a file; none if it is not a forecast."""
+    with open_netcdf(path, _WHAT) as dataset:
+        return _times(dataset)[1] if any(_variables(dataset)) else []
+
+
+def check_length(path: Path) -> None:
+    """Refuse a classic file that is cut short. netCDF-C would fill it with zeros, which unpack to plausible values."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        opening = stream.read(4)
+        stream.seek(0)
+        if opening == b"CDF\5":
+            raise ValueError("netCDF in the CDF-5 form is not supported (convert it with nccopy -k nc4)")
+        try:
+            if opening.startswith(b"CDF"):
+                netcdf_file(stream, mmap=True).close()
+        except (ValueError, TypeError, IndexError) as error:
+            raise CutMessageError("it is shorter than its header says") from error
+
+
+def netcdf_fields(file: FileStamp, valid: datetime) -> Iterator[Field]:
+    """The fields of use that are valid at one time. Each is an analysis, and so its own run."""
+    with open_netcdf(file.path, _WHAT) as dataset:
+        time_dimensions, times = _times(dataset)
+        moment = dict.fromkeys(time_dimensions, times.index(valid))
+        for name, variable in _variables(dataset):
+            level_name = next((dimension for dimension in variable.dimensions if dimension in _LEVELS), "")
+            kind, levels = _levels(dataset, name, level_name)
+            if kind != "other" and kind not in quantities()[name].level_kinds:
+                continue
+            grid = _grid_name(dataset, name, variable, {*moment, level_name, "number", "expver"})
+            source = Source("ecmf", 0 if len(dataset.dimensions.get("number", ())) > 1 else -1)
+            for index, level in enumerate(levels):
+                address = variable.name, tuple((moment | {level_name: index, "number": 0}).items())
+                yield Field(name, kind, level, valid, valid, source, 0, grid, (), file, address)
+
+
+def netcdf_grid(field: Field) -> ModelGrid:
+    """The grid that a field is on."""
+    with open_netcdf(field.file.path, _WHAT) as dataset:
+        latitude, longitude = _axes(dataset, dataset[cast(Address, field.address)[0]])
+    count = len(longitude)
+    step = (longitude[-1] - longitude[0]) / (count - 1)
+    return ModelGrid(Plane(), latitude, longitude[0], step, count, count * np.arange(len(latitude)))
+
+
+def netcdf_values(fields: Sequence[Field], points: Integers) -> Iterator[Floats]:
+    """The values with these numbers (rising) of fields of one file and grid. Only their rows are read."""
+    with open_netcdf(fields[0].file.path, _WHAT) as dataset:
+        if dataset.data_model.startswith("NETCDF4"):
+            for name in {cast(Address, field.address)[0] for field in fields}:
+                dataset[name].set_var_chunk_cache(_CHUNK_CACHE)
+        for field in fields:
+            name, position = cast(Address, field.address)
+            width = dataset[name].shape[-1]
+            rows = slice(int(points[0]) // width, int(points[-1]) // width + 1)
+            index = [dict(position).get(dimension, slice(None)) for dimension in dataset[name].dimensions[:-2]]
+            values = read_floats(dataset, name, (*index, rows))
+            # Along `expver`, a time is either final or preliminary, and missing in the other.
+            values = values.reshape(-1, values.shape[-2] * width)[:, points - rows.start * width]
+            yield values[np.isfinite(values).argmax(axis=0), np.arange(len(points))]
+
+
+def _variables(dataset: Any) -> Iterator[tuple[str, Any]]:
+    for name, quantity in quantities().items():
+        variable = dataset.variables.get(quantity.netcdf_name)
+        if variable is not None and variable.ndim >= 2 and getattr(variable, "GRIB_stepType", "instant") == "instant":
+            yield name, variable
+
+
+def _times(dataset: Any) -> tuple[tuple[str, ...], list[datetime]]:
+    variable = next((dataset[name] for name in _TIMES if name in dataset.variables), None)
+    if variable is None or variable.ndim > 1:
+        return (), []
+    times = netCDF4.num2date(
+        np.atleast_1d(variable[...]), variable.units, only_use_cftime_datetimes=False, only_use_python_datetimes=True
+    )
+    nearest = (time + timedelta(seconds=0.5) for time in times)
+    return variable.dimensions, [datetime.combine(t.date(), t.time().replace(microsecond=0), UTC) for t in nearest]
+
+
+def _levels(dataset: Any, name: str, dimension: str) -> tuple[str, list[float]]:
+    if name == "log_surface_pressure":
+        return "surface", [0.0]
+    if not dimension:
+        return quantities()[name].level_kinds[-1].replace("hybrid", "surface"), [0.0]
+    factor = _HECTOPASCALS.get(getattr(dataset[dimension], "units", ""))
+    levels = [round(float(level) * (factor or 1), 6) for level in dataset[dimension][:]]
+    return "pressure" if factor else "other", levels
+
+
+def _axes(dataset: Any, variable: Any) -> tuple[Floats, Floats]:
+    latitude, longitude = (np.asarray(dataset[name][:], np.float64) for name in variable.dimensions[-2:])
+    return latitude, np.unwrap(longitude, period=360)
+
+
+def _grid_name(dataset: Any, name: str, variable: Any, known: set[str]) -> GridName:
+    """A variable that cannot be read is refused along with its grid."""
+    again = "download it again from the Climate Data Store, unchanged"
+    units, allowed = getattr(variable, "units", None), quantities()[name].units
+    if variable.dimensions[-2:] not in _PLANES or not known.issuperset(variable.dimensions[:-2]):
+        return GridName("netcdf", 0, (), f"has the dimensions {', '.join(variable.dimensions)}: {again}")
+    if units is not None and str(units).replace("**", "") not in allowed:
+        return GridName("netcdf", 0, (), f"is in {units}, not {allowed[0]}: {again}")
+    latitude, longitude = _axes(dataset, variable)
+    steps = np.diff(longitude)
+    if min(variable.shape[-2:]) < 2 or not np.ptp(steps) < 0.01 * abs(steps[0]):
+        return GridName("netcdf", 0, (), f"does not have several rows of evenly spaced longitudes: {again}")
+    corners = (round(float(axis[end]), 3) for axis in (latitude, longitude) for end in (0, -1))
+    return GridName("netcdf", latitude.size * longitude.size, (latitude.size, *corners))

@@ -1,0 +1,107 @@
+"""What the headers of a GRIB or netCDF file say about one horizontal field, and the table of `config/grib.yaml`."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from geo_ishai.core.errors import DamagedInputError
+from geo_ishai.core.resources import shipped
+from geo_ishai.settings.nwp import GribCode, parse_grib_code
+
+
+class UnfinishedFileError(DamagedInputError):
+    """A file is cut short or is changing. Unlike other damage, this may pass once its transfer ends."""
+
+
+class FileStamp(NamedTuple):
+    """One state of a file."""
+
+    path: Path
+    size: int
+    modified: int  # ns
+
+    @staticmethod
+    def of(path: Path) -> "FileStamp":
+        status = path.stat()
+        return FileStamp(path, status.st_size, status.st_mtime_ns)
+
+
+class GridName(NamedTuple):
+    """Enough of a grid to tell it from others. It is equal for one grid in GRIB1 and GRIB2."""
+
+    kind: str  # ecCodes' gridType
+    points: int
+    outline: tuple[float | None, ...]
+    refusal: str = ""  # why the grid cannot be used, with the remedy
+
+
+class Source(NamedTuple):
+    """Who made a field. Fields of different sources are never mixed."""
+
+    centre: str
+    member: int  # of an ensemble; -1 for a deterministic run
+
+
+class Field(NamedTuple):
+    """One quantity on one level at one time."""
+
+    quantity: str  # a name in config/grib.yaml
+    level_kind: str  # pressure, hybrid, surface, screen or sea_level; "other" for model levels of unknown pressure
+    level: float  # hPa, or the number of a model level; 0 on single levels
+    run: datetime
+    valid: datetime
+    source: Source
+    process: int  # GRIB's generating process identifier
+    grid: GridName
+    half_levels: tuple[float, ...]  # GRIB's pv: a (Pa), then b, of each half level
+    file: FileStamp
+    address: Hashable  # where in the file, as its reader understands it
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An entry of `config/grib.yaml`."""
+
+    codes: tuple[GribCode, ...]
+    level_kinds: tuple[str, ...]
+    netcdf_name: str | None
+    units: tuple[str, ...]
+    low: float
+    high: float
+
+
+@cache
+def grib_table() -> dict[str, Any]:
+    """`config/grib.yaml` as it stands."""
+    return yaml.safe_load((shipped("config") / "grib.yaml").read_bytes())
+
+
+@cache
+def quantities() -> dict[str, Quantity]:
+    """All that is read from a forecast, by name."""
+    return {
+        name: Quantity(
+            tuple(map(parse_grib_code, entry["codes"])),
+            tuple(entry["on"]),
+            entry.get("netcdf"),
+            tuple(entry["units"]),
+            *entry["range"],
+        )
+        for name, entry in grib_table()["quantities"].items()
+    }
+
+
+def spelled(time: datetime) -> str:
+    """A time as messages give it."""
+    return f"{time:%Y-%m-%dT%H:%M}Z"
+
+
+def described(field: Field) -> str:
+    """A field as messages name it."""
+    place = {"pressure": f" at {field.level:g} hPa", "hybrid": f" on level {field.level:g}"}.get(field.level_kind, "")
+    return f"{field.quantity.replace('_', ' ')}{place}, valid at {spelled(field.valid)},"

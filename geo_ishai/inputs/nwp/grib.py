@@ -1,0 +1,129 @@
+"""Fields in GRIB files: which they are, and their values."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import BinaryIO, NamedTuple, cast
+
+from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.inputs.nwp.fields import Field, FileStamp, GridName, Source, grib_table, quantities
+from geo_ishai.inputs.nwp.geometry import ModelGrid
+from geo_ishai.inputs.nwp.grib_grids import grid_name, model_grid
+from geo_ishai.inputs.nwp.handles import Handle, opened
+from geo_ishai.inputs.nwp.messages import Header, Piece, headers, single_field
+from geo_ishai.settings.nwp import GribCode, GribCodes
+
+# ECMWF's data types that are statistics, errors or increments rather than states of the atmosphere.
+_NOT_STATES = {"em", "es", "ep", "ef", "ea", "4i", "cm", "cs", "sg", "sf", "efi", "taem", "taes", "me"}
+_ON_LEVELS = ("pressure", "hybrid", "other")
+
+
+class _Meaning(NamedTuple):
+    """What ecCodes makes of a header's signature."""
+
+    codes: frozenset[GribCode]
+    level_kind: str
+    source: Source
+    process: int
+    grid: GridName
+    half_levels: tuple[float, ...]
+
+
+_meanings: dict[bytes, _Meaning | None] = {}
+
+
+def grib_fields(file: FileStamp, valid: datetime, span: tuple[int, int], codes: GribCodes) -> Iterator[Field]:
+    """The fields of use that are valid at one time, between two offsets."""
+    names: dict[bytes, str | None] = {}
+    with file.path.open("rb") as stream:
+        for header in headers(stream, *span):
+            if header.valid != valid or (meaning := _meaning(stream, header)) is None:
+                continue
+            if header.signature not in names:
+                names[header.signature] = _quantity(meaning, codes)
+            if (name := names[header.signature]) is None:
+                continue
+            on_levels = meaning.level_kind in _ON_LEVELS and not name.endswith("surface_pressure")
+            kind = meaning.level_kind if on_levels or meaning.level_kind not in _ON_LEVELS else "surface"
+            level, address = round(header.level, 6) if on_levels else 0.0, (header.message, header.sections)
+            yield Field(name, kind, level, header.run, valid, *meaning[2:], file, address)
+
+
+def grib_grid(field: Field) -> ModelGrid:
+    """The grid that a field is on."""
+    return model_grid(_message(field))
+
+
+def grib_values(field: Field, points: Integers) -> Floats:
+    """A field's values with these numbers, NaN where they are missing."""
+    with opened(_message(field)) as handle:
+        if handle["numberOfValues"] > field.grid.points or handle["bitsPerValue"] > 64:
+            raise ValueError("its data section does not fit its grid")
+        try:
+            return handle.values(points)
+        except IndexError as error:
+            raise ValueError("it holds fewer values than its grid has points") from error
+
+
+def _message(field: Field) -> bytes:
+    with field.file.path.open("rb") as stream:
+        return single_field(stream, *cast(tuple[Piece, tuple[Piece, ...]], field.address))
+
+
+def _meaning(stream: BinaryIO, header: Header) -> _Meaning | None:
+    """ecCodes is asked once for each signature, not for each level and time."""
+    try:
+        return _meanings[header.signature]
+    except KeyError:
+        if len(_meanings) > 4096:
+            _meanings.clear()
+    with opened(single_field(stream, header.message, header.sections)) as handle:
+        meaning = _meanings[header.signature] = _interpret(handle, header)
+    return meaning
+
+
+def _interpret(handle: Handle, header: Header) -> _Meaning | None:
+    if handle.text("marsType") in _NOT_STATES:
+        return None
+    identifier = int(handle.number("paramId") or 0)
+    codes = {GribCode((identifier,)), GribCode(header.code), GribCode(short_name=handle.text("shortName").lower())}
+    kind = header.level_kind
+    if kind == "surface":
+        kind = grib_table()["levels_of_parameters"].get(identifier, kind)
+    half_levels = tuple(handle.array("pv").tolist()) if kind == "hybrid" and handle.number("NV") else ()
+    source = Source(handle.text("centre"), _member(handle))
+    process = int(handle.number("generatingProcessIdentifier") or 0)
+    return _Meaning(frozenset(codes), kind, source, process, grid_name(handle), half_levels)
+
+
+def _member(handle: Handle) -> int:
+    number = handle.number("perturbationNumber")
+    if number is None:
+        return -1
+    # ECMWF's GRIB1 gives deterministic runs the number 0 too.
+    in_ensemble = (
+        number or handle.text("marsType") == "cf" or handle.number("productDefinitionTemplateNumber") in (1, 41)
+    )
+    return int(number) if in_ensemble or handle.text("marsStream") in ("enda", "elda") else -1
+
+
+def _quantity(meaning: _Meaning, overrides: GribCodes) -> str | None:
+    """The user's codes come first, so that one may take a parameter that usually means something else."""
+    kind = "hybrid" if meaning.level_kind == "other" else meaning.level_kind
+    table = quantities()
+    chosen = {name: code for name, code in vars(overrides).items() if code is not None}
+    if "surface_pressure" in chosen and chosen["surface_pressure"] in meaning.codes:
+        if not meaning.codes.isdisjoint(table["log_surface_pressure"].codes):
+            return "log_surface_pressure"
+        if kind in ("surface", "hybrid"):
+            return "surface_pressure"
+    for name, code in chosen.items():
+        if code in meaning.codes and (
+            kind in table[name].level_kinds or (name, kind) == ("skin_temperature", "screen")
+        ):
+            return name
+    for name, quantity in table.items():
+        replaced = name.removeprefix("log_") in chosen
+        if not replaced and kind in quantity.level_kinds and not meaning.codes.isdisjoint(quantity.codes):
+            return name
+    # ECMWF's sp on model level 1, as opposed to pressure on every model level
+    return "surface_pressure" if GribCode((134,)) in meaning.codes and "surface_pressure" not in chosen else None

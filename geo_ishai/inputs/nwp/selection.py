@@ -1,0 +1,227 @@
+"""Choose the steps for a slot, by the times inside the files."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import product
+from pathlib import Path
+
+from geo_ishai.core.errors import GeoIshaiError, MissingInputError
+from geo_ishai.inputs.nwp.fields import Field, spelled
+from geo_ishai.inputs.nwp.index import Contents, survey
+from geo_ishai.inputs.nwp.steps import Step, gather_steps
+from geo_ishai.settings.nwp import NwpOptions
+
+_SAME_TIME = timedelta(seconds=60)  # a slot may carry the seconds of its scan's start
+_EXPECTED = ("temperature", "humidity", "relative_humidity", "ozone", "skin_temperature", "surface_pressure")
+
+Choice = tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class WeightedStep:
+    """A step and its share in the interpolation in time."""
+
+    step: Step
+    weight: float
+
+    @property
+    def run(self) -> datetime:
+        return self.step.run
+
+    @property
+    def valid(self) -> datetime:
+        return self.step.valid
+
+
+@dataclass(frozen=True)
+class ForecastFiles:
+    """The one or two steps that make the background at `slot`, known from headers alone."""
+
+    slot: datetime
+    steps: tuple[WeightedStep, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(path for part in self.steps for path in part.step.files))
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for slots that share their steps."""
+        return tuple((part.run, part.valid, part.step.files) for part in self.steps)
+
+    @property
+    def description(self) -> str:
+        """One line for logs and products."""
+        first = self.steps[0].step
+        times = " and ".join(f"{part.step} (weight {part.weight:.2f})" for part in self.steps)
+        levels = f"{len(first.on_levels('temperature'))} {first.level_kind} levels"
+        return f"{times}, centre {first.source.centre}, {levels}, {first.grid.kind} grid of {first.grid.points} points"
+
+
+def find_forecast(slot: datetime, folders: Sequence[Path], options: NwpOptions) -> ForecastFiles:
+    """The newest complete forecast for `slot` in `folders`, which may also name files and need not exist."""
+    files = survey(folders, options.cache_bytes)
+    reach = options.max_gap_hours * 3600 + _SAME_TIME.total_seconds()
+    steps, faults = _steps(files, options, slot.timestamp() - reach, slot.timestamp() + reach)
+    partial = _half_arrived(steps)
+    choices = sorted(_choices(slot, steps, options), key=lambda choice: _rank(choice, partial))
+    fresh = [choice for choice in choices if _age_hours(slot, choice) <= options.max_lead_hours]
+    for choice in fresh:
+        if not any(step.problem for step in choice):
+            notes = [*_notes(choice, partial), *_passed_over(choice, fresh, partial)]
+            notes += [f"left out: {error}" for valid, error in faults if valid in {step.valid for step in choice}]
+            return ForecastFiles(slot, _weighted(slot, choice), tuple(dict.fromkeys(notes)))
+    raise _why_not(slot, folders, options, files, steps, faults, choices)
+
+
+def list_steps(paths: Iterable[Path], options: NwpOptions) -> list[ForecastFiles]:
+    """Every usable step in some files or folders, each alone at its own valid time, by valid time and run.
+
+    No limit on lead applies. Where one run and time come from several sources or grids, the preferred one is given.
+    """
+    files = survey(paths, options.cache_bytes)
+    steps = [step for step in _steps(files, options, float("-inf"), float("inf"))[0] if not step.problem]
+    steps.sort(key=lambda step: _rank((step,), set()), reverse=True)
+    preferred = {(step.valid, step.run): step for step in steps}
+    return [ForecastFiles(valid, (WeightedStep(preferred[valid, run], 1.0),)) for valid, run in sorted(preferred)]
+
+
+def _steps(
+    files: list[Contents], options: NwpOptions, earliest: float, latest: float
+) -> tuple[list[Step], list[tuple[datetime, GeoIshaiError]]]:
+    """The steps valid between two Unix times, and the faults of files that hold such times."""
+    fields: list[Field] = []
+    faults = []
+    for contents in files:
+        for valid in (valid for valid in contents.spans if earliest <= valid <= latest):
+            try:
+                if error := contents.error:
+                    raise error
+                fields += contents.fields(valid, options.codes)
+            except GeoIshaiError as error:
+                faults.append((datetime.fromtimestamp(valid, UTC), error))
+    return gather_steps(fields, options), faults
+
+
+def _choices(slot: datetime, steps: list[Step], options: NwpOptions) -> Iterator[Choice]:
+    yield from ((step,) for step in steps if abs(step.valid - slot) <= _SAME_TIME)
+    before = [step for step in steps if step.valid < slot - _SAME_TIME]
+    after = [step for step in steps if step.valid > slot + _SAME_TIME]
+    for first, second in product(before, after):
+        alike = first.source == second.source and (first.grid == second.grid or first.problem or second.problem)
+        if alike and _gap_hours((first, second)) <= options.max_gap_hours:
+            yield first, second
+
+
+def _gap_hours(choice: Choice) -> float:
+    return (choice[-1].valid - choice[0].valid).total_seconds() / 3600
+
+
+def _age_hours(slot: datetime, choice: Choice) -> float:
+    """The lead at the slot. Analyses have none."""
+    if len(choice) == 1 or not any(step.lead_hours for step in choice):
+        return choice[0].lead_hours
+    return (slot - min(step.run for step in choice)).total_seconds() / 3600
+
+
+def _mixes_runs(choice: Choice) -> bool:
+    return choice[0].run != choice[-1].run and any(step.lead_hours for step in choice)
+
+
+def _rank(choice: Choice, partial: set[Step]) -> tuple[object, ...]:
+    """Lower is better."""
+    runs, first = sorted(-step.run.timestamp() for step in choice), choice[0]
+    order = first.source.member, _mixes_runs(choice), runs[-1], _gap_hours(choice), runs[0]
+    return any(step in partial for step in choice), *order, -first.grid.points, first.source.centre
+
+
+def _half_arrived(steps: list[Step]) -> set[Step]:
+    """Steps that could be used, but hold only part of what another step of their run holds."""
+    held = {
+        step: {(f.quantity, f.level) for f in step.fields if f.quantity.removeprefix("log_") in _EXPECTED}
+        for step in steps
+        if not step.problem
+    }
+    return {
+        step
+        for step, other in product(held, held)
+        if (step.run, step.source, step.grid) == (other.run, other.source, other.grid) and held[step] < held[other]
+    }
+
+
+def _weighted(slot: datetime, choice: Choice) -> tuple[WeightedStep, ...]:
+    if len(choice) == 1:
+        return (WeightedStep(choice[0], 1.0),)
+    later = (slot - choice[0].valid) / (choice[1].valid - choice[0].valid)
+    return WeightedStep(choice[0], 1 - later), WeightedStep(choice[1], later)
+
+
+def _notes(choice: Choice, partial: set[Step]) -> Iterator[str]:
+    if len(choice) == 1:
+        yield "a single forecast step is used, valid at the slot"
+    if _mixes_runs(choice):
+        yield "the steps before and after the slot come from different runs"
+    if choice[0].source.member >= 0:
+        yield f"the forecast is member {choice[0].source.member} of an ensemble"
+    yield from (f"forecast {step} has fewer fields than other steps of its run" for step in choice if step in partial)
+
+
+def _passed_over(chosen: Choice, choices: list[Choice], partial: set[Step]) -> Iterator[str]:
+    """Say so when a newer run, or a nearer step of the same run, was there but not whole."""
+    for choice in choices:
+        if _rank(choice, set())[:5] < _rank(chosen, set())[:5]:
+            for step in choice:
+                if step.problem or step in partial:
+                    yield f"left out: {step.problem or f'forecast {step} has fewer fields than other steps of its run'}"
+                    return
+
+
+def _why_not(
+    slot: datetime,
+    folders: Sequence[Path],
+    options: NwpOptions,
+    files: list[Contents],
+    steps: list[Step],
+    faults: list[tuple[datetime, GeoIshaiError]],
+    choices: list[Choice],
+) -> GeoIshaiError:
+    """The most useful of the reasons why a slot has no forecast."""
+    lack = f"no forecast for {spelled(slot)} in {', '.join(map(str, folders))}"
+    if faults:
+        return min(faults, key=lambda fault: abs(fault[0] - slot))[1]
+    for choice in choices:
+        if _age_hours(slot, choice) <= options.max_lead_hours:
+            return next(step.problem for step in choice if step.problem)
+    if choices:
+        age, run = min((_age_hours(slot, choice), min(step.run for step in choice)) for choice in choices)
+        return MissingInputError(
+            f"{lack}: the newest run, {spelled(run)}, is stale at a lead of {age:g} h; supply a newer one or raise "
+            f"NWP_MAX_LEAD from {options.max_lead_hours:g}"
+        )
+    for contents in files:
+        if not contents.spans and contents.fault != "compressed" and (error := contents.error):
+            return error  # its times are unknown, so it may be the one
+    times = {valid for contents in files for valid in contents.spans}
+    packed = [contents.file.path.name for contents in files if contents.fault == "compressed"]
+    hint = f"; compressed files such as {packed[0]} are not read, so unpack them" if packed else ""
+    return MissingInputError(f"{lack}: {_nearest(slot, times, bool(steps), options)}{hint}")
+
+
+def _nearest(slot: datetime, times: set[int], has_steps: bool, options: NwpOptions) -> str:
+    if not times:
+        return "there is no GRIB or ERA5 netCDF file; supply one, or set NWP_EXEC_MODE CLIM to do without"
+    before = max((time for time in times if time <= slot.timestamp()), default=None)
+    after = min((time for time in times if time >= slot.timestamp()), default=None)
+    nearest = " and ".join(spelled(datetime.fromtimestamp(time, UTC)) for time in (before, after) if time is not None)
+    if before is None or after is None:
+        return f"the nearest step is valid at {nearest}; supply one {'before' if before is None else 'after'} the slot"
+    if (gap := (after - before) / 3600) > options.max_gap_hours:
+        return (
+            f"the steps at {nearest} leave a gap of {gap:g} h; supply one between them or raise NWP_MAX_GAP from "
+            f"{options.max_gap_hours:g}"
+        )
+    if has_steps:
+        return f"the files valid at {nearest} do not hold steps of one model on one grid; supply such a pair"
+    return "no temperature or humidity is recognised there; supply them, or name their codes in GRIB_CODE_T and _Q"

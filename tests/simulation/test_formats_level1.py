@@ -3,9 +3,11 @@
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import dask
 import numpy as np
 import pytest
-from satpy import Scene
+from pyorbital.orbital import get_observer_look
+from satpy import DataQuery, Scene
 from satpy.area import get_area_def
 
 from geo_ishai.core.errors import ConfigurationError
@@ -24,6 +26,17 @@ CASES = {
     "fci_l1c_nc": ("Meteosat-12", 1105, 0.04),
     "mviri_l1b_fiduceo_nc": ("Meteosat-7", 700, 0.5),
 }
+
+
+# satpy pads the integer quality flags of absent FCI chunks with NaN.
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in cast:RuntimeWarning:numpy")
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """satpy reads FCI through netCDF4 without a lock, which now and then fails on several threads."""
+    with dask.config.set(scheduler="synchronous"):
+        yield
 
 
 def lopsided(platform, grid, channels=None, slot=SLOT):
@@ -76,10 +89,10 @@ def test_a_window_is_read_back_at_its_place(reader, tmp_path):
 
 
 @pytest.mark.parametrize("reader", CASES)
-def test_some_channels_at_another_longitude(reader, tmp_path):
+def test_one_channel_at_another_longitude(reader, tmp_path):
     name, _, tolerance = CASES[reader]
     platform = find_platform(name)
-    channels = platform.instrument.names("wv_high", "wv_low")
+    channels = platform.instrument.names("wv_high")
     image = lopsided(platform, nominal_grid(platform, -50.0).window(2000, 1200, 6, 9), channels)
     assert_read_back(image, read(reader, write_level1(image, SLOT, tmp_path, reader), channels), tolerance)
 
@@ -142,6 +155,26 @@ def test_a_window_taller_than_a_strip(reader, tmp_path):
     channels = platform.instrument.names("wv_high", "window")
     image = lopsided(platform, nominal_grid(platform).window(900, 1500, 600, 7), channels)
     assert_read_back(image, read(reader, write_level1(image, SLOT, tmp_path, reader), channels), tolerance)
+
+
+@pytest.mark.parametrize("reader", ["seviri_l1b_hrit", "seviri_l1b_native"])
+def test_a_full_disc(reader, tmp_path):
+    platform = find_platform("Meteosat-10")
+    image = lopsided(platform, nominal_grid(platform), ["WV_073", "IR_108"])
+    scene = read(reader, write_level1(image, SLOT, tmp_path, reader), ["IR_108"])
+    difference = scene["IR_108"].to_numpy()[::-1, ::-1] - image.brightness_temperature["IR_108"]
+    assert np.argwhere(~(np.abs(difference) < 0.13)).tolist() == [[2, 5]]
+
+
+def test_mviri_zenith_angles(tmp_path):
+    platform = find_platform("Meteosat-5")
+    image = lopsided(platform, nominal_grid(platform, 63.0).window(500, 1700, 6, 9))
+    query = DataQuery(name="satellite_zenith_angle", resolution=4500)
+    scene = read("mviri_l1b_fiduceo_nc", write_level1(image, SLOT, tmp_path), [query])
+    latitude, longitude, _ = image.grid.locate(*np.indices(image.grid.shape))
+    satellite = (np.full(latitude.shape, value) for value in (image.satellite_longitude, 0.0, 35785.86))
+    _, elevation = get_observer_look(*satellite, SLOT.replace(tzinfo=None), longitude, latitude, 0 * latitude)
+    np.testing.assert_allclose(at_pixels_of(image.grid, scene[query]), 90 - elevation, rtol=0, atol=0.01)
 
 
 def test_counts_saturate_and_never_wrap(tmp_path):

@@ -46,9 +46,14 @@ def write(scan: Scan, folder: Path) -> list[Path]:
     return [path]
 
 
+def _bands(scan: Scan) -> list[str]:
+    """satpy cannot read a file of one channel, so a lone one gets an empty companion."""
+    return scan.channels if len(scan.channels) > 1 else ["VIS006", *scan.channels]
+
+
 def _selection(scan: Scan, columns: range) -> dict[str, Any]:
     return {
-        "SelectedBandIDs": "".join("X" if name in scan.channels else "-" for name in seviri.CHANNEL_IDS),
+        "SelectedBandIDs": "".join("X" if name in _bands(scan) else "-" for name in seviri.CHANNEL_IDS),
         "SouthLineSelectedRectangle": seviri.SIZE - scan.lines[-1],
         "NorthLineSelectedRectangle": seviri.SIZE - scan.lines[0],
         "EastColumnSelectedRectangle": seviri.SIZE - columns[-1],
@@ -71,9 +76,11 @@ def _line_packets(scan: Scan, lines: range, columns: range) -> NDArray[np.void]:
     values = {
         "satellite": seviri.satellite_id(scan),
         "number": np.array(seviri.line_numbers(lines))[:, None],
-        "channel": [seviri.CHANNEL_IDS[name] for name in scan.channels],
+        "channel": [seviri.CHANNEL_IDS[name] for name in _bands(scan)],
         "time": np.array(seviri.line_times(scan, lines), dtype=time_cds_short)[:, None],
         "validity_and_quality": seviri.NOMINAL,
-        "counts": np.stack([seviri.packed_lines(scan, name, lines, columns) for name in scan.channels], axis=1),
     }
-    return record(packet, values, (len(lines), len(scan.channels)))
+    packets = record(packet, values, (len(lines), len(_bands(scan))))
+    for name in scan.channels:
+        packets["counts"][:, _bands(scan).index(name)] = seviri.packed_lines(scan, name, lines, columns)
+    return packets

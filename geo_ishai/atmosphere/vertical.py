@@ -56,8 +56,9 @@ def to_levels(
     """Interpolate columns to `LEVELS`.
 
     `pressure` is in hPa, top first, (level) or (column, level). The others are (column, level), in K, kg/kg and ppmv.
-    NaN may stand anywhere, as padding or where one variable lacks a level. Below the lowest level, temperature follows
-    ECMWF's post-processing (IFS documentation Cy40r1, part II), and relative humidity and ozone stay constant.
+    NaN may stand anywhere, as padding or where one variable lacks a level. Humidity is interpolated as ln q, since it
+    falls off exponentially and a straight line between distant levels is too moist. Below the lowest level, temperature
+    follows ECMWF's post-processing, and relative humidity and ozone stay constant.
     """
     pressure, temperature = np.atleast_2d(_float32(pressure)), _float32(temperature)
     humidity = np.maximum(_float32(humidity), np.float32(LEAST_HUMIDITY))
@@ -65,8 +66,9 @@ def to_levels(
     _check(pressure, temperature, humidity, ozone)
     log_pressure = np.log(pressure)
     (on_t, last_t), (on_q, last_q), (on_o3, last_o3) = (
-        _interpolated(log_pressure, values) for values in (temperature, humidity, ozone)
+        _interpolated(log_pressure, values) for values in (temperature, np.log(humidity), ozone)
     )
+    np.exp(on_q, out=on_q)
     _extrapolate_temperature(pressure, temperature, last_t, on_t)
     _extrapolate_humidity(pressure, temperature, humidity, last_q, on_t, on_q)
     _extrapolate_ozone(pressure, ozone, last_t, last_o3, on_o3)

@@ -106,7 +106,7 @@ def _times(dataset: Any) -> tuple[tuple[str, ...], list[datetime]]:
     variable = next((dataset[name] for name in _TIMES if name in dataset.variables), None)
     if variable is None or variable.ndim > 1:
         return (), []
-    times = netCDF4.num2date(
+    times: Any = netCDF4.num2date(
         np.atleast_1d(variable[...]), variable.units, only_use_cftime_datetimes=False, only_use_python_datetimes=True
     )
     nearest = (time + timedelta(seconds=0.5) for time in times)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,7 @@ from geo_ishai.inputs.nwp.values import grid_of
 __all__ = ["Forecast", "ForecastFiles", "find_forecast", "list_steps", "read_forecast", "read_whole_forecast"]
 
 # A model point is one row: three profiles, then surface pressure and skin temperature.
-_PARTS = (*(np.s_[part * LEVEL_COUNT : (part + 1) * LEVEL_COUNT] for part in range(3)), -2, -1)
+_PARTS: tuple[Any, ...] = (*(np.s_[part * LEVEL_COUNT : (part + 1) * LEVEL_COUNT] for part in range(3)), -2, -1)
 _WIDTH = 3 * LEVEL_COUNT + 2
 _PLACES_AT_ONCE = 65536
 _POINTS_AT_ONCE = 4096
@@ -66,7 +67,7 @@ class Forecast:
     def model_columns(self) -> tuple[Floats, Floats, Columns]:
         """Latitude, longitude and columns of the kept model points that have data, in the order of the file."""
         rows = self._rows[self._rows >= 0]
-        columns = Columns(*(self._table[rows, part] for part in _PARTS))  # type: ignore[call-overload]
+        columns = Columns(*(self._table[rows, part] for part in _PARTS))
         return self._points.latitude[rows], self._points.longitude[rows], columns
 
 
@@ -129,7 +130,7 @@ def _add_step(
         profiles = profiles.filled(Profiles(*climatology.zonal_profiles(points.latitude[block])))
         values = profiles.temperature, profiles.humidity, profiles.ozone, pressure, skin
         for place, value in zip(_PARTS, values, strict=True):
-            table[block, place] += np.float32(part.weight) * value  # type: ignore[call-overload]
+            table[block, place] += np.float32(part.weight) * value
 
     list(map_in_order(add, blocks(len(table), _POINTS_AT_ONCE), threads))
     ground.remark_on_skin(np.isfinite(table[:, -1]))

@@ -13,6 +13,7 @@ from geo_ishai.inputs.nwp.values import read_values
 
 _NO_LIQUID_BELOW = 233.0  # K; droplets freeze at once, so air this cold never comes close to saturation over water
 _SATURATED = 97.0  # per cent
+_LEAST_PERCENT = 0.5  # zero means less than the packing step, usually 1
 _TELLING_SHARE = 0.002
 _TELLING_COUNT = 10
 _SAMPLE_LEVEL = 250.0  # hPa
@@ -33,7 +34,7 @@ class Phase:
             liquid = (temperature - self.ice_below) / max(ZERO_CELSIUS - self.ice_below, 1e-3)
             over_ice = saturation_pressure_over_ice(temperature)
             saturated = over_ice + np.clip(liquid, 0, 1) ** self.power * (saturated - over_ice)
-        return humidity_from_vapour_pressure(percent / 100 * saturated, pressure)
+        return humidity_from_vapour_pressure(np.maximum(percent, _LEAST_PERCENT) / 100 * saturated, pressure)
 
     def __str__(self) -> str:
         if self.ice_below is None:

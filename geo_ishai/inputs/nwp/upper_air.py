@@ -1,6 +1,7 @@
 """The temperature, humidity and ozone of a step at the model points, from its own levels to ours."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from geo_ishai.inputs.nwp.values import impossible, read_values
 
 # hPa. Higher up, relative humidity is far below its packing step: 1 % at 10 hPa is ten times the real vapour.
 _RELATIVE_HUMIDITY_TOP = 100.0
-_DRIEST_AIR = 1.5e-6  # kg/kg, as at the tropical tropopause; it stands in where relative humidity was rounded to zero
+_DRIEST_AIR = 1.5e-6  # kg/kg, as at the tropical tropopause
 # A whole column that never reaches these is in the wrong units, or empty.
 _LEAST_PEAK = {"humidity": 1e-5, "relative_humidity": 1.6, "ozone": 1e-9}
 
@@ -120,7 +121,7 @@ def _bridged(pressure: Floats, temperature: Floats) -> Floats:
     """Temperature with the levels that only humidity has filled in, linearly in ln p."""
     known, bridged = np.flatnonzero(np.isfinite(temperature).any(axis=0)), temperature.copy()
     x = np.log(pressure)
-    for above, below in zip(known[:-1], known[1:], strict=True):
+    for above, below in pairwise(known):
         weight = (x[:, above + 1 : below] - x[:, [above]]) / (x[:, [below]] - x[:, [above]])
         bridged[:, above + 1 : below] = (1 - weight) * temperature[:, [above]] + weight * temperature[:, [below]]
     return bridged

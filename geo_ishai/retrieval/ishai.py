@@ -1,0 +1,71 @@
+"""iSHAI's retrieval: a regression as first guess, a physical step in EOF space, then a regression for ozone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.core.arrays import Booleans, Floats
+from geo_ishai.retrieval.iteration import Iteration
+from geo_ishai.retrieval.observations import Observations, Retrieval
+from geo_ishai.retrieval.regression import Coefficients, first_guess_predictors, ozone_predictors
+from geo_ishai.rtm.protocol import ForwardModel
+
+_STALLED = 0.025  # K2: a smaller change of the residual ends the iteration
+
+
+@dataclass(frozen=True)
+class IshaiOptions:
+    """The keywords of these names."""
+
+    use_regression: bool
+    bt_rms_threshold: float
+    max_iterations: int
+    max_residual: float
+    temperature_eofs: int
+    humidity_eofs: int
+    max_relative_humidity: float  # a fraction
+
+
+class IshaiSolver:
+    """Retrieves temperature, humidity and skin temperature. `absorbing` names the water-vapour and CO2 channels."""
+
+    def __init__(
+        self, model: ForwardModel, coefficients: Coefficients, absorbing: tuple[str, ...], options: IshaiOptions
+    ) -> None:
+        self._coefficients, self._options = coefficients, options
+        self._guess_modes = coefficients.modes.first(*coefficients.first_guess.mode_counts)
+        self.iteration = Iteration(
+            model,
+            coefficients.modes.first(options.temperature_eofs, options.humidity_eofs, 0),
+            self._stopping_rule,
+            options.max_iterations,
+            options.max_relative_humidity,
+            options.bt_rms_threshold,
+            tuple(map(model.channels.index, absorbing)),
+            discrepancy_principle=True,
+        )
+
+    def retrieve(self, observations: Observations, background: Columns, keep_steps: bool = False) -> Retrieval:
+        """`observations` holds the model's channels."""
+        if not self._options.use_regression:
+            return self.iteration.run(observations, background, None, keep_steps)
+        trained = self._coefficients
+        simulated = self.iteration.model.simulate(background, observations.zenith, observations.emissivity)
+        predictors = first_guess_predictors(observations, background, simulated, trained.patterns, trained.window_pair)
+        amplitudes = trained.first_guess.predict(predictors, observations.zenith)
+        guess = self._guess_modes.move(background, amplitudes, observations.land, self._options.max_relative_humidity)
+        return self.iteration.run(observations, guess, simulated, keep_steps)
+
+    def _stopping_rule(self, before: Floats, after: Floats) -> tuple[Booleans, Booleans]:
+        return (after < self._options.max_residual) | (np.abs(after - before) < _STALLED), after > before
+
+
+def regress_ozone(
+    coefficients: Coefficients, observations: Observations, columns: Columns, simulated: Floats, window: Floats
+) -> Columns:
+    """Retrieved columns with their ozone corrected. The arguments are those of `ozone_predictors`."""
+    predictors = ozone_predictors(observations, columns, simulated, window, coefficients.patterns)
+    amplitudes = coefficients.ozone.predict(predictors, observations.zenith)
+    modes = coefficients.modes.first(*coefficients.ozone.mode_counts)
+    return replace(columns, ozone=modes.move(columns, amplitudes, observations.land, 1.0).ozone)

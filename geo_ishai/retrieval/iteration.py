@@ -1,0 +1,96 @@
+"""The Gauss-Newton iteration that iSHAI and GII share. They differ in their modes and in when they stop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.retrieval.algebra import best_amplitudes
+from geo_ishai.retrieval.modes import Modes, linear_change
+from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, mean_square
+from geo_ishai.rtm.protocol import ForwardModel, Jacobians
+
+# From the mean square misfits (column,) in K2 before and after a step: which columns have converged, which diverged.
+StoppingRule = Callable[[Floats, Floats], tuple[Booleans, Booleans]]
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """How the physical step is run."""
+
+    model: ForwardModel
+    modes: Modes
+    stopping_rule: StoppingRule
+    max_iterations: int
+    max_relative_humidity: float  # a fraction
+    skip_threshold: float  # K: columns whose start fits better than this are left alone
+    skip_channels: tuple[int, ...]  # positions of the channels in that fit
+    discrepancy_principle: bool
+
+    def run(
+        self, observations: Observations, start: Columns, background_simulated: Floats | None, keep_steps: bool = False
+    ) -> Retrieval:
+        """Iterate around `start`, to which diverging columns fall back.
+
+        `background_simulated` is passed on to the result; None means that `start` is the background.
+        """
+        start_simulated, jacobians = self._linearise(start, observations)
+        columns, simulated = start.copy(), start_simulated.copy()
+        steps = [(start, start_simulated)] if keep_steps else []
+        misfit = observations.brightness_temperature - simulated
+        residual = mean_square(misfit)
+        fits = mean_square(misfit[:, self.skip_channels]) <= self.skip_threshold**2
+        outcome = np.where(fits, Outcome.SKIPPED, Outcome.OUT_OF_ITERATIONS).astype(np.uint8)
+        iterations, smoothing = np.zeros(len(start), dtype=np.uint8), np.ones(len(start), dtype=np.float32)
+
+        for step in range(self.max_iterations):
+            index = np.flatnonzero(outcome == Outcome.OUT_OF_ITERATIONS)
+            if len(index):
+                active = slice(None) if len(index) == len(start) else index  # spares copies in the usual first step
+                seen, origin = observations[active], start[active]
+                departure = seen.brightness_temperature - simulated[active]
+                if step == 0:
+                    slopes = _select(jacobians, active)
+                else:
+                    current = columns[active]
+                    _, slopes = self._linearise(current, seen)
+                    _assign(jacobians, active, slopes)
+                    departure += linear_change(slopes, origin, current)
+                amplitudes = best_amplitudes(self.modes.sensitivity(slopes, seen), departure / seen.error, smoothing[active])
+                columns[active] = moved = self.modes.move(origin, amplitudes, seen.land, self.max_relative_humidity)
+                simulated[active] = self.model.simulate(moved, seen.zenith, seen.emissivity)
+                after = mean_square(seen.brightness_temperature - simulated[active])
+                converged, diverged = self.stopping_rule(residual[active], after)
+                outcome[index[diverged | ~np.isfinite(after)]] = Outcome.DIVERGED
+                outcome[index[converged]] = Outcome.CONVERGED
+                iterations[active] += 1
+                residual[active] = after
+                if self.discrepancy_principle:
+                    smoothing[active] *= np.where(after <= mean_square(seen.error), 1.1, 0.9).astype(np.float32)
+            if keep_steps:
+                steps.append((columns.copy(), simulated.copy()))
+
+        failed = np.flatnonzero(outcome == Outcome.DIVERGED)
+        columns[failed], simulated[failed] = start[failed], start_simulated[failed]
+        if background_simulated is None:
+            background_simulated = start_simulated
+        return Retrieval(columns, simulated, background_simulated, jacobians, iterations, outcome, steps)
+
+    def _linearise(self, columns: Columns, observations: Observations) -> tuple[Floats, Jacobians]:
+        with_ozone = len(self.modes.log_ozone) > 0
+        return self.model.linearise(columns, observations.zenith, observations.emissivity, ozone=with_ozone)
+
+
+def _select(jacobians: Jacobians, selection: slice | Integers) -> Jacobians:
+    ozone = None if jacobians.log_ozone is None else jacobians.log_ozone[selection]
+    return Jacobians(
+        jacobians.temperature[selection], jacobians.log_humidity[selection], ozone, jacobians.skin_temperature[selection]
+    )
+
+
+def _assign(jacobians: Jacobians, selection: slice | Integers, newer: Jacobians) -> None:
+    for part in fields(jacobians):
+        if getattr(jacobians, part.name) is not None:
+            getattr(jacobians, part.name)[selection] = getattr(newer, part.name)

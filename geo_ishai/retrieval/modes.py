@@ -1,0 +1,126 @@
+"""Background errors as independent modes: the EOFs, scaled so that B is their outer product."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geo_ishai.atmosphere import thermo
+from geo_ishai.atmosphere.columns import LEVELS, Columns
+from geo_ishai.atmosphere.indices import Gradient
+from geo_ishai.core.arrays import Booleans, Floats
+from geo_ishai.retrieval.algebra import apply_each, multiply
+from geo_ishai.retrieval.observations import Observations
+from geo_ishai.rtm.protocol import Jacobians
+
+# Above 100 hPa humidity errors are too small to reach saturation.
+_FIRST_MOIST_LEVEL = int(np.searchsorted(LEVELS, 100.0))
+_MOIST_LEVELS = LEVELS[_FIRST_MOIST_LEVEL:].astype(np.float32)
+# Wild observations, such as missed cloud, must not carry a column out of the forward model's range.
+_LARGEST_AMPLITUDE = 10.0
+
+
+@dataclass(frozen=True)
+class Eofs:
+    """The error modes of one profile, most important first."""
+
+    shapes: Floats  # (mode, level) float32, each of one standard deviation
+    variance: Floats  # (mode,) its share of the weighted variance
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def first(self, count: int) -> "Eofs":
+        return Eofs(self.shapes[:count], self.variance[:count])
+
+    def explaining(self, share: float) -> int:
+        """How many modes hold this share of the variance."""
+        return min(int(np.searchsorted(np.cumsum(self.variance), share)) + 1, len(self))
+
+    @cached_property
+    def by_level(self) -> Floats:
+        return np.ascontiguousarray(self.shapes.T)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """B. A vector of amplitudes holds those of temperature, ln q and ln O3, and last that of skin temperature."""
+
+    temperature: Eofs
+    log_humidity: Eofs
+    log_ozone: Eofs
+    skin_sea: float  # one sigma, K
+    skin_land: float
+
+    def __len__(self) -> int:
+        return sum(self.counts) + 1
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        return len(self.temperature), len(self.log_humidity), len(self.log_ozone)
+
+    def first(self, temperature: int, humidity: int, ozone: int) -> "Modes":
+        return replace(
+            self,
+            temperature=self.temperature.first(temperature),
+            log_humidity=self.log_humidity.first(humidity),
+            log_ozone=self.log_ozone.first(ozone),
+        )
+
+    def explaining(self, share: float) -> tuple[int, int, int]:
+        return self.temperature.explaining(share), self.log_humidity.explaining(share), self.log_ozone.explaining(share)
+
+    def skin_error(self, land: Booleans) -> Floats:
+        return np.where(land, np.float32(self.skin_land), np.float32(self.skin_sea))
+
+    def sensitivity(self, jacobians: Jacobians, observations: Observations) -> Floats:
+        """(column, channel, mode), in units of the observation error."""
+        skin = jacobians.skin_temperature * self.skin_error(observations.land)[:, None]
+        sensitivity = self._project(jacobians, skin)
+        sensitivity /= observations.error[:, :, None]
+        return sensitivity
+
+    def response(self, gradient: Gradient, land: Booleans) -> Floats:
+        """The change of a quantity with each mode, (column, mode)."""
+        return self._project(gradient, gradient.skin_temperature * self.skin_error(land))
+
+    def move(self, start: Columns, amplitudes: Floats, land: Booleans, max_relative_humidity: float) -> Columns:
+        """Add modes (column, mode) to columns. The limit of relative humidity is a fraction."""
+        bounded = np.clip(amplitudes, -_LARGEST_AMPLITUDE, _LARGEST_AMPLITUDE)
+        heat, moisture, ozone, _ = np.split(bounded, np.cumsum(self.counts), axis=1)
+        temperature, humidity = start.temperature, start.humidity
+        if heat.size:
+            temperature = temperature + multiply(heat, self.temperature.shapes)
+        if moisture.size:
+            humidity = humidity * np.exp(multiply(moisture, self.log_humidity.shapes))
+            moist = np.s_[:, _FIRST_MOIST_LEVEL:]
+            vapour = max_relative_humidity * thermo.saturation_pressure(temperature[moist])
+            np.minimum(humidity[moist], thermo.humidity_from_vapour_pressure(vapour, _MOIST_LEVELS), out=humidity[moist])
+        return Columns(
+            temperature,
+            humidity,
+            start.ozone * np.exp(multiply(ozone, self.log_ozone.shapes)) if ozone.size else start.ozone,
+            start.surface_pressure,
+            start.skin_temperature + amplitudes[:, -1] * self.skin_error(land),
+        )
+
+    def _project(self, derivatives: Jacobians | Gradient, skin: Floats) -> Floats:
+        parts = [
+            np.zeros((*skin.shape, len(eofs)), np.float32) if part is None or not eofs else multiply(part, eofs.by_level)
+            for part, eofs in (
+                (derivatives.temperature, self.temperature),
+                (derivatives.log_humidity, self.log_humidity),
+                (derivatives.log_ozone, self.log_ozone),
+            )
+        ]
+        return np.concatenate([*parts, skin[..., None]], axis=-1)
+
+
+def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:
+    """The change of brightness temperature (column, channel) from `start` to `end`, by the Jacobians."""
+    change = jacobians.skin_temperature * (end.skin_temperature - start.skin_temperature)[:, None]
+    change += apply_each(jacobians.temperature, end.temperature - start.temperature)
+    change += apply_each(jacobians.log_humidity, np.log(end.humidity / start.humidity))
+    if jacobians.log_ozone is not None:
+        change += apply_each(jacobians.log_ozone, np.log(end.ozone / start.ozone))
+    return change

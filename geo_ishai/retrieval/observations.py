@@ -1,0 +1,83 @@
+"""What a retrieval is given about each field of regard, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geo_ishai.atmosphere.columns import Columns, Selection
+from geo_ishai.core.arrays import Booleans, Floats
+from geo_ishai.core.satellites import Instrument
+from geo_ishai.rtm.protocol import Jacobians
+
+ABSORBING_ROLES = ("wv_high", "wv_mid", "wv_low", "co2")
+ISHAI_ROLES = (*ABSORBING_ROLES, "window", "window_mid", "window_long")
+GII_ROLES = ("wv_high", "wv_low", "window_short", "ozone", "window", "window_long", "co2")
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Bias-corrected brightness temperatures with their errors and viewing conditions. Numbers are float32."""
+
+    channels: tuple[str, ...]
+    brightness_temperature: Floats  # (column, channel) K
+    error: Floats  # (column, channel) K: the square root of E's diagonal
+    emissivity: Floats  # (column, channel), NaN for sea
+    zenith: Floats  # (column,) degrees
+    latitude: Floats  # (column,) degrees
+    land: Booleans  # (column,) True on coasts too, where skin temperature is as uncertain as inland
+
+    def __len__(self) -> int:
+        return len(self.zenith)
+
+    def __getitem__(self, selection: Selection) -> "Observations":
+        return Observations(self.channels, *(getattr(self, entry.name)[selection] for entry in fields(self)[1:]))
+
+    def only(self, channels: Sequence[str]) -> "Observations":
+        """The same columns with fewer channels."""
+        if tuple(channels) == self.channels:
+            return self
+        index = [self.channels.index(channel) for channel in channels]
+        return replace(
+            self,
+            channels=tuple(channels),
+            brightness_temperature=self.brightness_temperature.take(index, axis=1),
+            error=self.error.take(index, axis=1),
+            emissivity=self.emissivity.take(index, axis=1),
+        )
+
+
+class Outcome(IntEnum):
+    """How the physical step ended."""
+
+    SKIPPED = 0
+    CONVERGED = 1
+    OUT_OF_ITERATIONS = 2
+    DIVERGED = 3
+
+
+@dataclass(frozen=True)
+class Retrieval:
+    """Retrieved columns, and how they came about."""
+
+    columns: Columns
+    simulated: Floats  # (column, channel) K, of `columns`
+    background_simulated: Floats  # (column, channel) K
+    jacobians: Jacobians  # at the last linearisation
+    iterations: NDArray[np.uint8]
+    outcome: NDArray[np.uint8]
+    # On request, columns and simulated temperatures at the first guess and after each iteration.
+    steps: list[tuple[Columns, Floats]] = field(default_factory=list)
+
+
+def mean_square(misfit: Floats) -> Floats:
+    """Over the channels of (column, channel), summed in one fixed order."""
+    return sum(misfit.T**2) / np.float32(misfit.shape[1])
+
+
+def assumed_errors(instrument: Instrument, channels: Sequence[str]) -> Floats:
+    """The square root of E's diagonal in K, (2, channel): over sea, then over land."""
+    facts = [instrument.channel(name) for name in channels]
+    return np.array([[fact.error_sea for fact in facts], [fact.error_land for fact in facts]], dtype=np.float32)

@@ -1,0 +1,138 @@
+"""Fields of regard (FORs): boxes of pixels, counted from the upper left corner, that are retrieved as one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import Selection
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.core.compiled import kernel
+
+
+@dataclass(frozen=True)
+class FieldsOfRegard:
+    """The boxes that hold a usable pixel, in reading order. Arrays are (FOR,) unless stated."""
+
+    usable: Booleans  # (line, column)
+    size: tuple[int, int]  # lines and columns of a box; those at the right and bottom edges may be smaller
+    warmest: bool  # a FOR is its warmest pixel, not the mean
+    line: Integers  # of the pixel that stands for the FOR
+    column: Integers
+    count: Integers  # of usable pixels
+
+    @staticmethod
+    def survey(usable: Booleans, land: Booleans, window: Floats, size: tuple[int, int], warmest: bool) -> "FieldsOfRegard":
+        """Find the FORs of an image; arguments are (line, column).
+
+        A FOR is represented by its warmest usable pixel in the `window` channel, or else by the usable pixel of its
+        prevailing surface type that is nearest to its centre.
+        """
+        return FieldsOfRegard(usable, size, warmest, *_survey(usable, land, window, *size, warmest))
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def __getitem__(self, selection: Selection) -> "FieldsOfRegard":
+        return replace(self, line=self.line[selection], column=self.column[selection], count=self.count[selection])
+
+    @property
+    def grid_shape(self) -> tuple[int, int]:
+        """Rows and columns of boxes."""
+        return -(-self.usable.shape[0] // self.size[0]), -(-self.usable.shape[1] // self.size[1])
+
+    @property
+    def box(self) -> tuple[Integers, Integers]:
+        """Row and column of each FOR among the boxes."""
+        return self.line // self.size[0], self.column // self.size[1]
+
+    @property
+    def share(self) -> Floats:
+        """The fraction of each box that is usable."""
+        lines, columns = (extent for _, extent in self._spans(*self.box))
+        return self.count / (lines * columns)
+
+    @property
+    def position(self) -> tuple[Floats, Floats]:
+        """The fractional line and column for which a FOR's geometry and background are taken."""
+        return (self.line.astype(float), self.column.astype(float)) if self.warmest else self.centre(*self.box)
+
+    def centre(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
+        """Fractional line and column of the centres of boxes."""
+        line_at, column_at = (start + (extent - 1) / 2 for start, extent in self._spans(row, column))
+        return line_at, column_at
+
+    def brightness_temperature(self, channel: Floats) -> Floats:
+        """Each FOR's value of a (line, column) image."""
+        if self.warmest or self.size == (1, 1):
+            return channel[self.line, self.column]
+        return _mean(channel, self.usable, self.line, self.column, *self.size)
+
+    def owners(self, whole_box: bool) -> Integers:
+        """For each pixel (line, column), the FOR whose result it shows, or -1."""
+        owner = np.full(self.usable.shape, -1, dtype=np.int32)
+        _claim(owner, self.usable, self.line, self.column, *(self.size if whole_box else (1, 1)))
+        return owner
+
+    def _spans(self, row: Integers, column: Integers) -> list[tuple[Integers, Integers]]:
+        """First line and number of lines of boxes, then the same for columns."""
+        return [
+            (index * side, np.minimum(side, length - index * side))
+            for index, side, length in zip((row, column), self.size, self.usable.shape, strict=True)
+        ]
+
+
+@kernel
+def _survey(
+    usable: Booleans, land: Booleans, window: Floats, lines: int, columns: int, warmest: bool
+) -> tuple[Integers, Integers, Integers]:
+    height, width = usable.shape
+    capacity = ((height + lines - 1) // lines) * ((width + columns - 1) // columns)
+    found = np.empty((3, capacity), dtype=np.int32)  # pages that stay untouched cost no memory
+    total = 0
+    for top in range(0, height, lines):
+        bottom = min(top + lines, height)
+        for left in range(0, width, columns):
+            right = min(left + columns, width)
+            count, land_count = 0, 0
+            for line in range(top, bottom):
+                for column in range(left, right):
+                    count += usable[line, column]
+                    land_count += usable[line, column] and land[line, column]
+            if count == 0:
+                continue
+            is_land, best = 2 * land_count >= count, -np.inf
+            for line in range(top, bottom):
+                for column in range(left, right):
+                    if usable[line, column] and (warmest or land[line, column] == is_land):
+                        distance = (2 * line - top - bottom + 1) ** 2 + (2 * column - left - right + 1) ** 2
+                        score = float(window[line, column]) if warmest else -float(distance)
+                        if score > best:
+                            best, found[0, total], found[1, total] = score, line, column
+            found[2, total] = count
+            total += 1
+    return found[0, :total], found[1, :total], found[2, :total]
+
+
+@kernel
+def _mean(channel: Floats, usable: Booleans, at_line: Integers, at_column: Integers, lines: int, columns: int) -> Floats:
+    means = np.empty(len(at_line), dtype=np.float32)
+    for index in range(len(means)):
+        top, left = at_line[index] // lines * lines, at_column[index] // columns * columns
+        total, count = 0.0, 0
+        for line in range(top, min(top + lines, usable.shape[0])):
+            for column in range(left, min(left + columns, usable.shape[1])):
+                if usable[line, column]:
+                    total += channel[line, column]
+                    count += 1
+        means[index] = total / count
+    return means
+
+
+@kernel
+def _claim(owner: Integers, usable: Booleans, at_line: Integers, at_column: Integers, lines: int, columns: int) -> None:
+    for index in range(len(at_line)):
+        top, left = at_line[index] // lines * lines, at_column[index] // columns * columns
+        for line in range(top, min(top + lines, usable.shape[0])):
+            for column in range(left, min(left + columns, usable.shape[1])):
+                if usable[line, column]:
+                    owner[line, column] = index

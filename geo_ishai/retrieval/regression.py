@@ -1,0 +1,111 @@
+"""The first-guess and ozone regressions: one set of coefficients for each whole degree of zenith angle.
+
+The specification regresses profiles on brightness temperatures, their squares and the background. Here the same terms
+enter as departures from the background's simulated values, so that observations which agree with the forecast leave it
+alone. Profiles enter by their leading patterns, and what is predicted is the amplitude of the background's error modes.
+
+Coefficient files depend on the order and meaning of the predictors: a change here needs a new format version.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.core.compiled import kernel
+from geo_ishai.retrieval.algebra import dot, multiply
+from geo_ishai.retrieval.modes import Modes
+from geo_ishai.retrieval.observations import Observations
+
+ANGLES = np.arange(76.0)
+
+# Below this contrast between the window and ozone channels, in K, the ozone signal fades into the noise.
+_FADING_CONTRAST = 10.0
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Matrices (level, pattern), float32, that condense a background profile into a few predictors."""
+
+    temperature: Floats
+    log_humidity: Floats
+    log_ozone: Floats
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Amplitudes of the leading modes, from predictors that are first held within their range in training."""
+
+    coefficients: Floats  # (angle, mode, predictor) float32, for predictors less their centre
+    intercept: Floats  # (angle, mode)
+    centre: Floats  # (predictor,)
+    lowest: Floats
+    highest: Floats
+    mode_counts: tuple[int, int, int]  # of temperature, humidity and ozone; skin temperature follows
+
+    def predict(self, predictors: Floats, zenith: Floats) -> Floats:
+        """(column, mode), from predictors (column, predictor)."""
+        angle = np.clip(np.rint(zenith), 0, len(ANGLES) - 1).astype(np.int32)
+        centred = np.clip(predictors, self.lowest, self.highest) - self.centre
+        return _predict(self.coefficients, self.intercept, angle, centred)
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Everything that is trained for one instrument and one kind of background."""
+
+    instrument: str
+    channels: tuple[str, ...]  # of the first guess
+    window_pair: tuple[int, int]  # positions among them of the clean window and the split window
+    modes: Modes
+    patterns: Patterns
+    first_guess: Regression
+    ozone: Regression
+
+
+def first_guess_predictors(
+    observations: Observations, background: Columns, simulated: Floats, patterns: Patterns, window_pair: tuple[int, int]
+) -> Floats:
+    """(column, predictor). `simulated` (column, channel) belongs to the background."""
+    observed = observations.brightness_temperature
+    departure = observed - simulated
+    # The split-window difference measures how much the windows can tell of low-level moisture.
+    split = simulated[:, window_pair[0]] - simulated[:, window_pair[1]]
+    weights = (observed + simulated - 540) / 250, observations.land[:, None], split[:, None]
+    terms = [departure, *(departure * weight for weight in weights)]
+    return np.concatenate([*terms, *_state_predictors(observations, background, patterns)], axis=1)
+
+
+def ozone_predictors(
+    observations: Observations, columns: Columns, simulated: Floats, window: Floats, patterns: Patterns
+) -> Floats:
+    """(column, predictor), for the ozone channel alone and retrieved columns that still hold the background's ozone.
+
+    `simulated` is (column, 1), and `window` (column,) is the observed window channel.
+    """
+    departure = observations.brightness_temperature - simulated
+    contrast = window[:, None] - simulated
+    relative = departure * contrast / (contrast**2 + _FADING_CONTRAST**2)
+    terms = [departure, departure * contrast, relative, relative * observations.land[:, None], contrast]
+    ozone = multiply(np.log(columns.ozone), patterns.log_ozone)
+    return np.concatenate([*terms, ozone, *_state_predictors(observations, columns, patterns)], axis=1)
+
+
+def _state_predictors(observations: Observations, columns: Columns, patterns: Patterns) -> list[Floats]:
+    surface = [columns.surface_pressure, columns.skin_temperature, np.abs(observations.latitude), observations.land]
+    return [
+        np.stack(surface, axis=1),
+        multiply(columns.temperature, patterns.temperature),
+        multiply(np.log(columns.humidity), patterns.log_humidity),
+    ]
+
+
+@kernel
+def _predict(coefficients: Floats, intercept: Floats, angle: Integers, predictors: Floats) -> Floats:
+    amplitudes = np.empty((len(angle), coefficients.shape[1]), dtype=np.float32)
+    for column in range(len(angle)):
+        for mode in range(amplitudes.shape[1]):
+            sum_of_terms = dot(coefficients[angle[column], mode], predictors[column])
+            amplitudes[column, mode] = intercept[angle[column], mode] + sum_of_terms
+    return amplitudes

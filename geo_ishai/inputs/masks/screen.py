@@ -23,7 +23,11 @@ _BELOW_CLIMATE_SEA, _BELOW_CLIMATE_LAND = 8.0, (12.0, 6.0)
 _BELOW_NEIGHBOURHOOD_SEA, _BELOW_NEIGHBOURHOOD_LAND = 3.0, (7.0, 10.0)
 _BELOW_RING_SEA, _BELOW_RING_LAND = 0.6, (3.0, 4.0)  # both are widened by four times the channel's noise
 _SPLIT_ABOVE_NEIGHBOURHOOD_SEA, _SPLIT_ABOVE_NEIGHBOURHOOD_LAND = 0.8, (1.2, 1.2)
-_SEA_REACH, _LAND_REACH = 120e3, 40e3  # m on the projection plane, from a pixel to the edge of its neighbourhood
+
+# Clear ground sets the standard for this far around it (km on the projection plane), but less strictly with distance
+# (K per km, for warmth and for the split), since currents and air masses change too.
+_REACH_SEA, _REACH_LAND = 200.0, 50.0
+_FADING = (0.02, 0.004)
 
 _FREEZING_SEA = 268.0  # open water is never seen colder
 _COLDEST_LAND = 245.0  # colder ground is under snow, and cannot be told from cloud
@@ -44,9 +48,10 @@ def screen(image: Image, threads: int) -> NDArray[np.uint8]:
     work = _Screen(image)
     strips = blocks(image.grid.lines, _STRIP)
     best = np.concatenate(list(map_in_order(work.first_pass, strips, threads)), axis=2)
-    for kind, reach in (_SEA, _SEA_REACH), (_LAND, _LAND_REACH):
-        cells = max(round(reach / (CELL * image.grid.x_step)), 1)
-        best[:, kind] = [_spread(field, cells) for field in best[:, kind]]
+    cell_km = CELL * image.grid.x_step / 1000
+    for kind, reach in (_SEA, _REACH_SEA), (_LAND, _REACH_LAND):
+        for measure, fading in enumerate(_FADING):
+            best[measure, kind] = _spread(best[measure, kind], max(round(reach / cell_km), 1), fading * cell_km)
     list(map_in_order(partial(work.second_pass, best), strips, threads))
     sky = work.sky
     sky[_around(sky == Sky.CLOUDY, np.maximum) & (sky == Sky.CLEAR)] = Sky.CLOUDY  # cloud edges fill part of a pixel
@@ -134,11 +139,12 @@ def _clearest(warmth: Floats, split: Floats, clear: Booleans, ground: Ground, li
 
     Taking a patch's coldest pixel keeps fires and uncharted islets from setting the standard.
     """
-    best = []
+    best, ones = [], np.ones_like(split)
+    minus_split = _in_cells((_around(-split, np.add) / _around(ones, np.add))[lines], 0)  # averaged, against noise
     for surface in ground.sea, ground.land:
         patches = _in_cells(_around(np.where(clear & surface, warmth, -np.inf), np.minimum)[lines], -np.inf)
         warmest = patches.argmax(axis=2)[..., np.newaxis]
-        found = [np.take_along_axis(field, warmest, 2)[..., 0] for field in (patches, _in_cells(-split[lines], 0))]
+        found = [np.take_along_axis(field, warmest, 2)[..., 0] for field in (patches, minus_split)]
         best.append(np.where(np.isfinite(found[0]), found, np.nan))
     return np.stack(best, axis=1)
 
@@ -149,10 +155,10 @@ def _in_cells(values: Floats, fill: float) -> Floats:
     return padded.reshape(len(padded) // CELL, CELL, -1, CELL).swapaxes(1, 2).reshape(len(padded) // CELL, -1, CELL**2)
 
 
-def _spread(cells: Floats, reach: int) -> Floats:
-    """The best within `reach` cells, smoothed so that the mask does not show the cells' corners."""
+def _spread(cells: Floats, reach: int, fading: float) -> Floats:
+    """The best within `reach` cells, less `fading` for each, smoothed so that the mask does not show the cells."""
     for _ in range(reach):
-        cells = _around(cells, np.fmax)
+        cells = np.fmax(cells, _around(cells, np.fmax) - fading)
     known = np.isfinite(cells).astype(np.float32)
     return _around(np.nan_to_num(cells), np.add) / np.where(known, _around(known, np.add), np.nan)
 

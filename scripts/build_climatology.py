@@ -3,7 +3,7 @@
 import re
 
 import numpy as np
-from model_columns import CREDIT, HUMIDITY_TOP, ModelState, read_states
+from model_columns import CREDIT, HUMIDITY_TOP, ModelState, below_saturation, read_states
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 from source_packages import Sources, parse_command_line
@@ -11,9 +11,10 @@ from source_packages import Sources, parse_command_line
 from geo_ishai.atmosphere import thermo
 from geo_ishai.atmosphere.columns import LEVELS
 from geo_ishai.atmosphere.constants import EPSILON, STANDARD_LAPSE_RATE
+from geo_ishai.atmosphere.vertical import at_pressure
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.netcdf import create_versioned, put
-from geo_ishai.inputs.climatology import PRESSURE_EXPONENT, air_at, sunshine, year_fraction
+from geo_ishai.inputs.climatology import PRESSURE_EXPONENT, sunshine, year_fraction
 from geo_ishai.inputs.surface import WATER, elevation_at, surface_maps
 
 LATITUDES = np.linspace(-90, 90, 73)
@@ -56,9 +57,7 @@ def annual_cycle(states: list[ModelState], means: list[Floats], peak: Floats, mi
     seasons = np.array([year_fraction(state.time) for state in states])
     cosine = np.cos(2 * np.pi * (seasons[:, None, None] - peak)) * np.ones_like(means[0])
     # ERA5 repeats January, in a cooler decade.
-    own = np.array([0.4 if state.name.startswith("era5") else 1 for state in states])[:, None, None] * np.isfinite(
-        means
-    )
+    own = np.array([0.4 if state.sea_only else 1 for state in states])[:, None, None] * np.isfinite(means)
     values = np.nan_to_num(means)
     x, y = np.concatenate([cosine, -cosine]), np.concatenate([values, values[:, ::-1]])
     weight = np.concatenate([own, mirror * own[:, ::-1]])
@@ -76,13 +75,13 @@ def state_means(state: ModelState, values: Floats, land: bool | None) -> Floats:
     """Zonal means of clear columns: of all, or of land or sea, leaning on all where that surface is scarce."""
     weight = state.clearness + 0.02
     everywhere = zonal_mean(state, values, weight)[0]
-    if state.name.startswith("era5") and land is not False:  # it holds only open sea
+    if state.sea_only and land is not False:
         return np.full_like(everywhere, np.nan)
     if land is None:
         return everywhere
     own, sampled = zonal_mean(state, values, weight * (state.land == land))
     means = everywhere + sampled[:, None] * (own - everywhere)
-    if state.name.startswith("era5"):
+    if state.sea_only:
         means[np.abs(LATITUDES) > 55] = np.nan
     return means
 
@@ -107,7 +106,7 @@ def fit_sea(states: list[ModelState], values: list[Floats]) -> Floats:
     """(month, latitude) of a quantity at the sea's surface."""
     means = [
         state_means(state, own[:, None], False)
-        if state.name.startswith("era5")
+        if state.sea_only
         else zonal_mean(state, own[:, None], 1.0 * ~state.land)[0]
         for state, own in zip(states, values, strict=True)
     ]
@@ -115,7 +114,7 @@ def fit_sea(states: list[ModelState], values: list[Floats]) -> Floats:
 
 
 def fit_air(states: list[ModelState], sources: Sources) -> tuple[Floats, Floats]:
-    """Temperature and specific humidity. Relative humidity is what is fitted, since it cannot run away with the season."""
+    """Temperature and specific humidity. Relative humidity is fitted, since it changes little with the season."""
     upper_temperature, upper_humidity = afgl_tables(sources)
     temperature = fit_profiles(states, [state.temperature for state in states])
     top = np.flatnonzero(np.isfinite(temperature[0, 0, 0]))[0]
@@ -127,7 +126,8 @@ def fit_air(states: list[ModelState], sources: Sources) -> tuple[Floats, Floats]
     relative = np.clip(fit_profiles(states, [np.sqrt(own) for own in relative]) ** 2, 0.01, 0.9)
     humidity = thermo.humidity_from_vapour_pressure(relative * thermo.saturation_pressure(temperature), LEVELS)
     model = ramp(1.15 * HUMIDITY_TOP, 2 * HUMIDITY_TOP)
-    return temperature, upper_humidity * np.where(model > 0, humidity / upper_humidity, 1) ** model
+    humidity = upper_humidity * np.where(model > 0, humidity / upper_humidity, 1) ** model
+    return temperature, below_saturation(humidity, temperature)
 
 
 def afgl_profile(source: str, name: str, model: int) -> Floats:
@@ -177,7 +177,7 @@ def land_skin_response(states: list[ModelState]) -> Floats:
     rows = []
     for state in states:
         use = state.land & (state.condensate < 0.01) & (np.abs(state.latitude) < 60)
-        excess = state.skin_temperature - air_at(state.temperature, state.surface_pressure)
+        excess = state.skin_temperature - at_pressure(state.temperature, state.surface_pressure)
         rows.append(np.stack([sunshine(state.time, state.latitude, state.longitude), excess])[:, use])
     return np.polynomial.polynomial.polyfit(*np.hstack(rows), 1)
 

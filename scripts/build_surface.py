@@ -20,6 +20,7 @@ CLASSES = (
 )
 STEP, OFFSET = 28.0, -448.0  # m: pvlib's packing, raised by 2 m so that the sea is at exactly 0
 NO_DATA = 255
+CASPIAN = np.s_[12 * (90 - 51) : 12 * (90 - 36), 12 * (180 + 45) : 12 * (180 + 56)]  # cells; it is 28 m under sea level
 
 
 def read_cover(sources: Sources) -> np.ndarray:
@@ -34,9 +35,13 @@ def read_elevation(sources: Sources, cover: np.ndarray) -> np.ndarray:
         codes = file["Altitude"][:]
     elevation = np.where(codes == NO_DATA, 0, OFFSET + STEP * codes).astype(np.float32)
     cover = ndimage.zoom(cover, codes.shape[0] / cover.shape[0], order=0, grid_mode=True, mode="nearest")
-    # Cells on a shore are averaged with the sea bed. Only real depressions, far from the open sea, stay negative.
-    shore = ndimage.maximum_filter((codes == NO_DATA) & (cover == WATER), 5)
-    elevation[shore] = np.maximum(elevation[shore], 0)
+    # Shores are averaged with the sea bed, and marshes round to one step down. Only real depressions stay negative.
+    sea = (codes == NO_DATA) & (cover == WATER)
+    deep = (elevation < -STEP) & ~ndimage.maximum_filter(sea, 7)
+    keep = ndimage.maximum_filter(deep, 5)
+    keep[CASPIAN] = True
+    elevation[CASPIAN][codes[CASPIAN] == NO_DATA] = -STEP
+    elevation = np.where(keep, elevation, np.maximum(elevation, 0))
     return _raise_ice_sheets(elevation, cover, read_gfs(sources, "gfs_january")[0]["orog", "surface"][0])
 
 

@@ -1,11 +1,12 @@
 """Build the shipped sample of mostly clear model columns. Needs the shipped surface maps and climatology."""
 
 import numpy as np
-from model_columns import CREDIT, ModelState, read_states
+from model_columns import CREDIT, ModelState, below_saturation, read_states
 from source_packages import parse_command_line
 
 from geo_ishai.atmosphere import constants
 from geo_ishai.atmosphere.columns import LEVELS, Columns
+from geo_ishai.atmosphere.vertical import Profiles
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.netcdf import create_versioned, put
 from geo_ishai.inputs.climatology import Climatology
@@ -13,7 +14,6 @@ from geo_ishai.inputs.climatology import Climatology
 COUNTS = {"gfs_january": 2700, "gfs_october": 2700, "era5_january": 600}
 LATITUDE_LIMIT = 70.0
 SEED = 1
-LOG_LEVELS = np.log(LEVELS)
 
 
 def choose(state: ModelState, random: np.random.Generator) -> Integers:
@@ -22,18 +22,9 @@ def choose(state: ModelState, random: np.random.Generator) -> Integers:
     return random.permutation(random.choice(len(weight), COUNTS[state.name], replace=False, p=weight / weight.sum()))
 
 
-def complete(model: Floats, climate: Floats, reach: float) -> Floats:
-    """Fill the levels that the model lacks. Its departure from climate fades over `reach` in ln p beyond its ends."""
-    known = np.flatnonzero(np.isfinite(model[0]))
-    if not known.size:
-        return climate
-    nearest = np.clip(np.arange(len(LEVELS)), known[0], known[-1])
-    return climate + (model - climate)[:, nearest] * np.clip(1 - np.abs(LOG_LEVELS - LOG_LEVELS[nearest]) / reach, 0, 1)
-
-
 def match_total_ozone(ozone: Floats, total: Floats, surface_pressure: Floats) -> Floats:
     """Scale the lowermost stratosphere, which GFS's levels miss and where ozone varies most, toward GFS's total."""
-    shape = np.interp(LOG_LEVELS, np.log([90, 140, 300, 500]), [0, 1, 1, 0])
+    shape = np.interp(np.log(LEVELS), np.log([90, 140, 300, 500]), [0, 1, 1, 0])
     thickness = np.gradient(np.minimum(LEVELS, surface_pressure[:, None]), axis=1) * 100
     amount = ozone * thickness / (constants.OZONE_PPMV_PER_MASS_RATIO * constants.GRAVITY * constants.DOBSON_UNIT)
     gain = np.nan_to_num((total - amount.sum(axis=1)) / (amount @ shape))
@@ -41,15 +32,12 @@ def match_total_ozone(ozone: Floats, total: Floats, surface_pressure: Floats) ->
 
 
 def sample_columns(state: ModelState, chosen: Integers) -> Columns:
-    temperature, humidity, ozone = Climatology(state.time).zonal_profiles(state.latitude[chosen])
-    ozone = np.exp(complete(np.log(state.ozone[chosen]), np.log(ozone), 1.0))
-    return Columns(
-        complete(state.temperature[chosen], temperature, 2.0),
-        np.exp(complete(np.log(state.humidity[chosen]), np.log(humidity), 0.5)),
-        match_total_ozone(ozone, state.total_ozone[chosen], state.surface_pressure[chosen]),
-        state.surface_pressure[chosen],
-        state.skin_temperature[chosen],
-    )
+    climate, _ = Climatology(state.time).columns_at(state.latitude[chosen], state.longitude[chosen])
+    profiles = Profiles(state.temperature[chosen], state.humidity[chosen], state.ozone[chosen]).filled(climate)
+    pressure = state.surface_pressure[chosen]
+    ozone = match_total_ozone(profiles.ozone, state.total_ozone[chosen], pressure)
+    humidity = below_saturation(profiles.humidity, profiles.temperature)
+    return Columns(profiles.temperature, humidity, ozone, pressure, state.skin_temperature[chosen])
 
 
 def main() -> None:
@@ -75,7 +63,7 @@ def main() -> None:
         dataset.source = f"{CREDIT}; read from {sources.used}; upper levels and other ozone from climatology.nc"
         dataset.method = (
             "Model columns drawn by area and by lack of condensate, interpolated in ln p, and extrapolated below "
-            "ground at 6.5 K/km and constant relative humidity. Built by scripts/build_training_profiles.py."
+            "ground as forecasts are. Built by scripts/build_training_profiles.py."
         )
         put(dataset, "pressure", ("level",), LEVELS, units="hPa")
         for name, (values, step, units) in packed.items():

@@ -10,8 +10,10 @@ from source_packages import Sources
 
 from geo_ishai.atmosphere import constants, thermo
 from geo_ishai.atmosphere.columns import LEVELS
+from geo_ishai.atmosphere.vertical import to_levels
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.netcdf import read_floats
+from geo_ishai.inputs.nwp.phase import Phase
 from geo_ishai.inputs.surface import land_and_coast
 
 GFS_FILES = {"gfs_january": "gfs.t12z.pgrbf120.2p5deg.grib2", "gfs_october": "gfs.grb"}
@@ -22,7 +24,10 @@ CREDIT = (
 
 HUMIDITY_TOP = 100.0  # hPa; above, GFS's whole percents of relative humidity say nothing
 DRIEST = 2e-6  # kg/kg, the driest stratosphere
-LOWEST_RELATIVE_HUMIDITY = 0.01
+LEAST_PERCENT = 1.0  # of relative humidity
+GFS_PHASE = Phase(constants.ZERO_CELSIUS - 20, 1, "GFS")
+LEAST_STRATOSPHERIC_OZONE = 0.02  # ppmv
+ALL_ICE = 235.0  # K; no water stays liquid below
 THIN_CLOUD = 0.02  # kg m-2 of condensate
 
 
@@ -44,6 +49,10 @@ class ModelState:
     condensate: Floats  # kg m-2
 
     @property
+    def sea_only(self) -> bool:
+        return not self.land.any()
+
+    @property
     def clearness(self) -> Floats:
         """A weight that is 1 without cloud and falls steeply with the water and ice in the column."""
         return 1 / (1 + (self.condensate / THIN_CLOUD) ** 2)
@@ -51,6 +60,14 @@ class ModelState:
 
 def read_states(sources: Sources) -> list[ModelState]:
     return [*(_gfs_state(sources, name) for name in GFS_FILES), _era5_state(sources)]
+
+
+def below_saturation(humidity: Floats, temperature: Floats) -> Floats:
+    """Interpolating or filling across the tropopause can give more vapour than air that cold holds."""
+    vapour = np.where(
+        temperature < ALL_ICE, thermo.saturation_pressure_over_ice(temperature), thermo.saturation_pressure(temperature)
+    )
+    return np.minimum(humidity, thermo.humidity_from_vapour_pressure(vapour, LEVELS))
 
 
 def read_gfs(sources: Sources, name: str) -> tuple[dict[tuple[str, str], dict[int, Floats]], datetime]:
@@ -76,15 +93,13 @@ def _gfs_state(sources: Sources, name: str) -> ModelState:
     def single(short, kind="surface"):
         return next(iter(fields[short, kind].values())).ravel()
 
-    def stack(short, levels):
-        return np.stack([fields[short, "isobaricInhPa"][level].ravel() for level in levels], axis=1)
+    def stack(short):
+        missing = np.full(surface_pressure.shape, np.nan)
+        return np.stack([fields[short, "isobaricInhPa"].get(level, missing).ravel() for level in levels], axis=1)
 
-    levels = np.array(sorted(fields["t", "isobaricInhPa"]))
-    moist, ozone_levels = levels[levels >= HUMIDITY_TOP], np.array(sorted(fields["o3mr", "isobaricInhPa"]))
-    surface_pressure = single("sp") / 100
-    humidity = _gfs_humidity(stack("r", moist) / 100, stack("t", moist), moist)
-    temperature, humidity = _to_levels(levels, stack("t", levels), moist, humidity, surface_pressure)
-    ozone = np.maximum(stack("o3mr", ozone_levels) * constants.OZONE_PPMV_PER_MASS_RATIO, 0.02)
+    levels, surface_pressure = np.array(sorted(fields["t", "isobaricInhPa"])), single("sp") / 100
+    humidity = GFS_PHASE.humidity(np.maximum(stack("r"), LEAST_PERCENT), stack("t"), levels)
+    ozone = np.maximum(stack("o3mr") * constants.OZONE_PPMV_PER_MASS_RATIO, LEAST_STRATOSPHERIC_OZONE)
     latitude, longitude = np.meshgrid(np.linspace(90, -90, 73), np.arange(144) * 2.5, indexing="ij")
     return ModelState(
         name,
@@ -92,22 +107,12 @@ def _gfs_state(sources: Sources, name: str) -> ModelState:
         latitude.ravel(),
         longitude.ravel(),
         single("lsm") > 0.5,
-        temperature,
-        humidity,
-        np.exp([_in_log_pressure(ozone_levels, column) for column in np.log(ozone)]),
+        *_to_levels(levels, surface_pressure, stack("t"), humidity, ozone),
         single("tozne", "atmosphereSingleLayer"),
         surface_pressure,
         single("t"),
         single("cwat", "atmosphereSingleLayer"),
     )
-
-
-def _gfs_humidity(relative: Floats, temperature: Floats, pressure: Floats) -> Floats:
-    """GFS's relative humidity is over water above 0 C, over ice below -20 C, and blended between."""
-    liquid = np.clip((temperature - constants.ZERO_CELSIUS + 20) / 20, 0, 1)
-    saturation = liquid * thermo.saturation_pressure(temperature)
-    saturation += (1 - liquid) * thermo.saturation_pressure_over_ice(temperature)
-    return thermo.humidity_from_vapour_pressure(np.maximum(relative, LOWEST_RELATIVE_HUMIDITY) * saturation, pressure)
 
 
 def _era5_state(sources: Sources) -> ModelState:
@@ -134,17 +139,13 @@ def _era5_state(sources: Sources) -> ModelState:
     )
     lowest = thermo.virtual_temperature(temperature[:, -1], humidity[:, -1])
     surface_pressure = levels[-1] * np.exp(geopotential[:, -1] / (constants.DRY_AIR_GAS_CONSTANT * lowest))
-    moist = levels >= HUMIDITY_TOP
-    temperature, humidity = _to_levels(levels, temperature, levels[moist], humidity[:, moist], surface_pressure)
     return ModelState(
         "era5_january",
         datetime(1959, 1, 2, tzinfo=UTC),
         latitude[sea],
         longitude[sea],
         np.zeros(sea.sum(), bool),
-        temperature,
-        humidity,
-        np.full_like(temperature, np.nan),
+        *_to_levels(levels, surface_pressure, temperature, humidity),
         np.full(sea.sum(), np.nan),
         surface_pressure,
         era5["sea_surface_temperature"][sea],
@@ -153,20 +154,10 @@ def _era5_state(sources: Sources) -> ModelState:
 
 
 def _to_levels(
-    levels: Floats, temperature: Floats, moist: Floats, humidity: Floats, surface_pressure: Floats
-) -> tuple[Floats, Floats]:
-    """Interpolate in ln p. Below the last level above ground: 6.5 K/km and constant relative humidity."""
-    exponent = constants.DRY_AIR_GAS_CONSTANT * constants.STANDARD_LAPSE_RATE / constants.GRAVITY
-    humidity = np.maximum(humidity, DRIEST)
-    new_temperature = np.array([_in_log_pressure(levels, column) for column in temperature])
-    new_humidity = np.exp([_in_log_pressure(moist, column) for column in np.log(humidity)])
-    from_end = np.searchsorted(levels, surface_pressure, side="right")[:, None] - 1 - len(levels)
-    base, base_temperature = levels[from_end], np.take_along_axis(temperature, from_end, 1)
-    relative = thermo.relative_humidity(np.take_along_axis(humidity, from_end, 1), base_temperature, base)
-    below = base_temperature * (np.maximum(LEVELS, base) / base) ** exponent
-    below_humidity = thermo.humidity_from_vapour_pressure(relative * thermo.saturation_pressure(below), LEVELS)
-    return np.where(base < LEVELS, below, new_temperature), np.where(base < LEVELS, below_humidity, new_humidity)
-
-
-def _in_log_pressure(pressure: Floats, values: Floats) -> Floats:
-    return np.interp(np.log(LEVELS), np.log(pressure), values, left=np.nan, right=np.nan)
+    levels: Floats, surface_pressure: Floats, temperature: Floats, humidity: Floats, ozone: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """As a forecast is treated: what the model has below its ground is dropped, and extrapolated anew."""
+    pressure = np.where(levels <= surface_pressure[:, None], levels, np.nan)
+    humidity = np.where(levels >= HUMIDITY_TOP, np.maximum(humidity, DRIEST), np.nan)
+    profiles = to_levels(pressure, temperature, humidity, ozone)
+    return profiles.temperature, below_saturation(profiles.humidity, profiles.temperature), profiles.ozone

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geo_ishai.atmosphere.columns import LEVEL_COUNT, LEVELS, Columns
+from geo_ishai.atmosphere.columns import LEVEL_COUNT, Columns
 from geo_ishai.atmosphere.constants import DRY_AIR_GAS_CONSTANT, GRAVITY, STANDARD_LAPSE_RATE
+from geo_ishai.atmosphere.vertical import at_pressure
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.compiled import kernel
 from geo_ishai.core.netcdf import open_versioned, read_floats
@@ -17,21 +18,20 @@ from geo_ishai.inputs.surface import GlobalMap, elevation_at, flat_places, land_
 CLIMATOLOGY_FILE = DATA / "climatology.nc"
 PRESSURE_EXPONENT = GRAVITY / (DRY_AIR_GAS_CONSTANT * STANDARD_LAPSE_RATE)
 
-_ZONAL_LAND_SHARE = 0.3
 _GROUND_LAG_HOURS = 0.5  # the ground is warmest a little after noon
 
 
 class Climatology:
     """The climatology at one time. It stands in for a forecast, and may be used from several threads at once."""
 
+    files: tuple[Path, ...] = (CLIMATOLOGY_FILE,)
     has_ozone = False  # none that knows the day's weather
     degraded = True
     notes: tuple[str, ...] = ("the background is a zonal climatology, not a forecast",)
 
-    def __init__(self, when: datetime, path: Path = CLIMATOLOGY_FILE) -> None:
-        self.files: tuple[Path, ...] = (path,)
+    def __init__(self, when: datetime) -> None:
         self._when = when
-        with open_versioned(path, "climatology", 1) as dataset:
+        with open_versioned(CLIMATOLOGY_FILE, "climatology", 1) as dataset:
             self._temperature, self._humidity, self._ozone, self._sea_skin, self._sea_level_pressure = (
                 _at_season(read_floats(dataset, name), when)
                 for name in ("temperature", "specific_humidity", "ozone", "sea_skin_temperature", "sea_level_pressure")
@@ -39,12 +39,13 @@ class Climatology:
             self._night_offset, self._solar_gain = read_floats(dataset, "land_skin_response")
             dataset.set_auto_maskandscale(False)
             self._land_share = GlobalMap(dataset["land_share"][:], 0.0, float(dataset["land_share"].scale_factor))
+        self._zonal_land_share = self._land_share.step * self._land_share.codes[::-1].mean(axis=1)
         surface_maps()  # now, so that no thread has to open a file
 
     def zonal_profiles(self, latitude: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """Temperature (K), specific humidity (kg/kg) and ozone (ppmv), each (place, level), for land and sea alike."""
+        """Temperature (K), specific humidity (kg/kg) and ozone (ppmv), each (place, level), over land and sea."""
         north = np.array(latitude, np.float32).ravel()
-        return self._profiles(north, np.full_like(north, _ZONAL_LAND_SHARE))
+        return self._profiles(north, _zonal(self._zonal_land_share, north).astype(np.float32))
 
     def columns_at(
         self, latitude: ArrayLike, longitude: ArrayLike, land: Booleans | None = None
@@ -62,13 +63,13 @@ class Climatology:
         cooling = STANDARD_LAPSE_RATE * elevation_at(north, east)
         # The lowest level is some 300 m under the sea, so about as warm as the virtual temperature at sea level.
         pressure = _zonal(self._sea_level_pressure, north) * (1 - cooling / temperature[:, -1]) ** PRESSURE_EXPONENT
-        ground = air_at(temperature, pressure) + self._night_offset
+        ground = at_pressure(temperature, pressure) + self._night_offset
         ground += self._solar_gain * sunshine(self._when, north, east)
         skin = np.where(land, ground, _zonal(self._sea_skin, north) - cooling)
         return Columns(temperature, humidity, ozone, pressure, skin), covered
 
     def _profiles(self, latitude: Floats, land_share: Floats) -> tuple[Floats, Floats, Floats]:
-        temperature, humidity, ozone = (np.empty((latitude.size, LEVEL_COUNT), np.float32) for _ in range(3))
+        temperature, humidity, ozone = np.empty((3, latitude.size, LEVEL_COUNT), np.float32)
         for table, profiles in (self._temperature, temperature), (self._humidity, humidity), (self._ozone, ozone):
             _blend(table, latitude, land_share, profiles)
         return temperature, humidity, ozone
@@ -87,14 +88,6 @@ def sunshine(when: datetime, latitude: Floats, longitude: Floats) -> Floats:
     north, hour_angle = np.radians(latitude), np.radians(longitude + 15 * (hour - 12))
     height = float(np.sin(declination)) * np.sin(north)
     return np.maximum(height + float(np.cos(declination)) * np.cos(north) * np.cos(hour_angle), 0)
-
-
-def air_at(temperature: Floats, pressure: Floats) -> Floats:
-    """Profiles (column, level) at one pressure each."""
-    below = np.clip(np.searchsorted(LEVELS, pressure), 1, LEVEL_COUNT - 1)
-    weight = (pressure - LEVELS[below - 1]) / (LEVELS[below] - LEVELS[below - 1])
-    column = np.arange(len(pressure))
-    return (1 - weight) * temperature[column, below - 1] + weight * temperature[column, below]
 
 
 def _at_season(table: Floats, when: datetime) -> Floats:
@@ -118,7 +111,7 @@ def _blend(table: Floats, latitude: Floats, land_share: Floats, profiles: Floats
         position = max((latitude[place] + 90.0) / 180.0 * last, 0.0)
         row = min(int(position), last - 1)
         weight, land = np.float32(position - row), land_share[place]
-        for level in range(profiles.shape[1]):
+        for level in range(LEVEL_COUNT):
             south = table[row, 0, level] + land * (table[row, 1, level] - table[row, 0, level])
             north = table[row + 1, 0, level] + land * (table[row + 1, 1, level] - table[row + 1, 0, level])
             profiles[place, level] = south + weight * (north - south)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geo_ishai.core.arrays import Booleans, Floats, Integers
-from geo_ishai.core.errors import DamagedInputError, MissingInputError
+from geo_ishai.core.errors import MissingInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.netcdf import open_netcdf, read_floats
 from geo_ishai.inputs.surface import land_and_coast
@@ -134,6 +134,10 @@ def _year_and_month(name: str) -> tuple[int | None, int | None]:
 
 def _layout(dataset: Any) -> _Layout:
     """Here and below, `open_netcdf` turns a ValueError into a message that names the file."""
+    if dataset.data_model.startswith("NETCDF3"):  # the library reads zeros beyond the end of such a file
+        size = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
+        if Path(dataset.filepath()).stat().st_size < size:
+            raise ValueError("it is cut short; fetch it again")
     if "camel_emis" in dataset.variables:
         return _camel_layout(dataset)
     if "emis1" in dataset.variables:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +26,9 @@ class ProfileSample:
     source: NDArray[np.str_]  # gfs_january, gfs_october or era5_january
 
 
-def read_profile_sample(path: Path = SAMPLE_FILE) -> ProfileSample:
+def read_profile_sample() -> ProfileSample:
     """The whole sample, ordered by source and shuffled within each."""
-    with open_versioned(path, "profile sample", 1) as dataset:
+    with open_versioned(SAMPLE_FILE, "profile sample", 1) as dataset:
         columns = Columns(
             read_floats(dataset, "temperature"),
             np.exp(read_floats(dataset, "log_specific_humidity")),

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
+from os import stat_result
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,11 +25,12 @@ class FileStamp(NamedTuple):
     path: Path
     size: int
     modified: int  # ns
+    touched: int  # ctime in ns, which tells a copy that kept the old size and time
 
     @staticmethod
-    def of(path: Path) -> "FileStamp":
-        status = path.stat()
-        return FileStamp(path, status.st_size, status.st_mtime_ns)
+    def of(path: Path, status: stat_result | None = None) -> "FileStamp":
+        status = status or path.stat()
+        return FileStamp(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 class GridName(NamedTuple):

@@ -38,7 +38,7 @@ class Forecast:
     files: tuple[Path, ...]
     notes: tuple[str, ...]  # everything that was derived, filled or assumed
     has_ozone: bool
-    degraded: bool  # skin temperature or surface pressure had to be derived
+    degraded: bool  # something useful was missing, such as the skin temperature, and had to be derived
     _grid: ModelGrid
     _points: Points
     _rows: Integers  # for each point of the grid, its row of `_table`; -1 if it was not kept or has no data
@@ -97,14 +97,15 @@ def read_whole_forecast(found: ForecastFiles, *, ozone: bool = True, threads: in
 def _read(found: ForecastFiles, grid: ModelGrid, index: Integers, ozone: bool, threads: int) -> Forecast:
     if grid.size != found.steps[0].step.grid.points:
         raise DamagedInputError(f"the grid of forecast file {found.files[0]} does not fit its values: fetch it again")
-    points, remarks = Points(index, *grid.coordinates(index)), Remarks(list(found.notes))
+    points, remarks = Points(index, *grid.coordinates(index)), Remarks(list(found.notes), found.degraded)
     table, climatology = np.zeros((len(index), _WIDTH), np.float32), Climatology(found.slot)
-    with_ozone = [_add_step(table, part, points, climatology, remarks, ozone, threads) for part in found.steps]
+    for part in found.steps if len(index) else ():
+        _add_step(table, part, points, climatology, remarks, ozone, threads)
     rows, usable = np.full(grid.size, -1, np.int32), np.flatnonzero(np.isfinite(table[:, -1]))
     rows[index[usable]] = usable
     land = model_land([part.step for part in found.steps], points, remarks)
-    notes = tuple(dict.fromkeys(remarks.notes))
-    return Forecast(found.files, notes, all(with_ozone), remarks.degraded, grid, points, rows, table, land)
+    notes, has_ozone = tuple(dict.fromkeys(remarks.notes)), ozone and all(p.step.has_ozone for p in found.steps)
+    return Forecast(found.files, notes, has_ozone, remarks.degraded, grid, points, rows, table, land)
 
 
 def _add_step(
@@ -115,10 +116,8 @@ def _add_step(
     remarks: Remarks,
     ozone: bool,
     threads: int,
-) -> bool:
-    """Add a step's share to `table`, and say whether it has ozone. Points without data get a NaN skin temperature."""
-    if not len(table):
-        return ozone and bool(part.step.on_levels("ozone"))
+) -> None:
+    """Add a step's share to `table`. Points without data get a NaN skin temperature."""
     ground, air = Ground(part.step, points, remarks), UpperAir(part.step, points, remarks, ozone, threads)
 
     def add(block: slice) -> None:
@@ -134,7 +133,6 @@ def _add_step(
 
     list(map_in_order(add, blocks(len(table), _POINTS_AT_ONCE), threads))
     ground.remark_on_skin(np.isfinite(table[:, -1]))
-    return air.has_ozone
 
 
 @kernel

@@ -60,6 +60,7 @@ class ModelGrid:
         """Value numbers and bilinear weights, each (place, 4). Outside the grid the numbers are -1."""
         with np.errstate(invalid="ignore"):
             x, y = self._plane.forward(np.array(longitude, np.float64), np.array(latitude, np.float64))
+        x, y = np.atleast_1d(x, y)
         index, weight = np.empty((len(x), 4), np.int32), np.empty((len(x), 4), np.float32)
         _surround(self._rows, self._stride, self._plane.period, x, y, index, weight)
         return index, weight

@@ -10,11 +10,14 @@ from geo_ishai.inputs.nwp.geometry import ModelGrid
 from geo_ishai.inputs.nwp.grib_grids import grid_name, model_grid
 from geo_ishai.inputs.nwp.handles import Handle, opened
 from geo_ishai.inputs.nwp.messages import Header, Piece, headers, single_field
+from geo_ishai.inputs.nwp.packing import simply_packed_values
 from geo_ishai.settings.nwp import GribCode, GribCodes
 
 # ECMWF's data types that are statistics, errors or increments rather than states of the atmosphere.
 _NOT_STATES = {"em", "es", "ep", "ef", "ea", "4i", "cm", "cs", "sg", "sf", "efi", "taem", "taes", "me"}
 _ON_LEVELS = ("pressure", "hybrid", "other")
+
+Address = tuple[Piece, tuple[Piece, ...]]  # a message, and the sections of one of its fields
 
 
 class _Meaning(NamedTuple):
@@ -45,7 +48,8 @@ def grib_fields(file: FileStamp, valid: datetime, span: tuple[int, int], codes: 
             on_levels = meaning.level_kind in _ON_LEVELS and not name.endswith("surface_pressure")
             kind = meaning.level_kind if on_levels or meaning.level_kind not in _ON_LEVELS else "surface"
             level, address = round(header.level, 6) if on_levels else 0.0, (header.message, header.sections)
-            yield Field(name, kind, level, header.run, valid, *meaning[2:], file, address)
+            origin = meaning.source, meaning.process, meaning.grid, meaning.half_levels
+            yield Field(name, kind, level, header.run, valid, *origin, file, address)
 
 
 def grib_grid(field: Field) -> ModelGrid:
@@ -54,7 +58,11 @@ def grib_grid(field: Field) -> ModelGrid:
 
 
 def grib_values(field: Field, points: Integers) -> Floats:
-    """A field's values with these numbers, NaN where they are missing."""
+    """A field's values with these numbers (rising), NaN where they are missing."""
+    with field.file.path.open("rb", buffering=0) as stream:
+        values = simply_packed_values(stream, cast(Address, field.address)[1], field.grid.points, points)
+    if values is not None:
+        return values
     with opened(_message(field)) as handle:
         if handle["numberOfValues"] > field.grid.points or handle["bitsPerValue"] > 64:
             raise ValueError("its data section does not fit its grid")
@@ -66,7 +74,7 @@ def grib_values(field: Field, points: Integers) -> Floats:
 
 def _message(field: Field) -> bytes:
     with field.file.path.open("rb") as stream:
-        return single_field(stream, *cast(tuple[Piece, tuple[Piece, ...]], field.address))
+        return single_field(stream, *cast(Address, field.address))
 
 
 def _meaning(stream: BinaryIO, header: Header) -> _Meaning | None:

@@ -29,6 +29,13 @@ _OUTLINE_ANGLES = (
 
 def grid_name(handle: Handle) -> GridName:
     """Name a field's grid without computing it."""
+    try:
+        return _grid_name(handle)
+    except ValueError as error:  # it matters only if the field is needed
+        return GridName("", 0, (), f"has a faulty grid ({error}): {_REGRID}")
+
+
+def _grid_name(handle: Handle) -> GridName:
     kind = handle.text("gridType")
     if kind not in _ANGULAR + _REDUCED + _MAPS:
         return GridName(kind, 0, (), _REFUSALS.get(kind, f"is on a {kind} grid, which is not supported: {_REGRID}"))

@@ -19,6 +19,7 @@ from geo_ishai.settings.nwp import GribCodes
 
 _FORMAT = 1
 _IN_TRANSFER = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+_SUFFIXES = (".grib", ".grib1", ".grib2", ".grb", ".grb2", ".nc")
 _COMPRESSED = (b"BZh", b"\x1f\x8b", b"PK\3\4", b"\xfd7zXZ")
 _REMEDIES = {
     "cut": "wait for its transfer to end, or fetch it again",
@@ -67,7 +68,7 @@ def unreadable(file: FileStamp, error: Exception, what: str = "") -> GeoIshaiErr
 def has_changed(file: FileStamp) -> bool:
     """Whether a file has been written or removed since it was indexed."""
     try:
-        return FileStamp.of(file.path) != file
+        return FileStamp.of(file.path)[:3] != file[:3]
     except OSError:
         return True
 
@@ -96,13 +97,12 @@ def _survey_folder(folder: Path, cache: Cache) -> list[Contents]:
         for entry in entries:
             with suppress(OSError):  # removed meanwhile, or a broken link
                 if not entry.name.startswith(".") and not entry.name.endswith(_IN_TRANSFER) and entry.is_file():
-                    status = entry.stat()
-                    files.append((entry.name, status.st_size, status.st_mtime_ns))
+                    files.append((entry.name, FileStamp.of(folder / entry.name, entry.stat())))
     key = f"forecast index {_FORMAT} {folder}"
     known = json.loads(cache.get(key) or "{}")
     found, index = [], {}
-    for name, size, modified in sorted(files):
-        file, state = FileStamp(folder / name, size, modified), f"{name} {size} {modified}"
+    for name, file in sorted(files):
+        state = f"{name} {file.size} {file.modified} {file.touched}"
         if state in known:
             spans, *rest = index[state] = known[state]
             found.append(Contents(file, {valid: (start, end) for valid, start, end in spans}, *rest))
@@ -131,6 +131,8 @@ def _outline(file: FileStamp) -> Contents:
                 for header in headers(stream, 0, file.size):
                     valid = round(header.valid.timestamp())
                     spans[valid] = spans.get(valid, header.message)[0], sum(header.message)
+            elif file.path.suffix.lower() in _SUFFIXES:
+                return Contents(file, {}, False, "broken" if opening else "cut", "it holds no GRIB or netCDF")
     except (BrokenMessageError, ValueError) as error:
         return Contents(file, spans, False, "cut" if isinstance(error, CutMessageError) else "broken", str(error))
     except GeoIshaiError as error:  # HDF5 will not open a file that is cut short, and does not say why

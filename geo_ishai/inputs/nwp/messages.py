@@ -54,31 +54,32 @@ def headers(stream: BinaryIO, start: int, end: int) -> Iterator[Header]:
     """The fields of the messages between two offsets. Sums, means, extremes and layers are left out."""
     position, offset = start, _next_message(stream, start, end)
     while offset is not None:
-        opening = _read(stream, offset, 16)
+        opening = read_exactly(stream, offset, 16)
         length = int.from_bytes(opening[8:]) if opening[7] == 2 else _grib1_length(stream, offset, opening)
         if offset + length > end:
             raise CutMessageError(f"it ends inside the message at byte {offset}")
-        if length < 32 or _read(stream, offset + length - 4, 4) != b"7777":
+        if length < 32 or read_exactly(stream, offset + length - 4, 4) != b"7777":
             raise BrokenMessageError(f"the message at byte {offset} has no end mark")
         try:
             yield from (_grib2 if opening[7] == 2 else _grib1)(stream, (offset, length), opening)
-        except (IndexError, KeyError, ValueError, OverflowError) as error:
+        except (IndexError, KeyError, ValueError) as error:
             raise BrokenMessageError(f"the message at byte {offset} has an impossible header") from error
         position = offset + length
         offset = _next_message(stream, position, end)
-    if 0 < end - position < 8 and b"GRIB".startswith(_read(stream, position, min(end - position, 4))):
+    if 0 < end - position < 8 and b"GRIB".startswith(read_exactly(stream, position, min(end - position, 4))):
         raise CutMessageError(f"it ends inside the message at byte {position}")
 
 
 def single_field(stream: BinaryIO, message: Piece, sections: tuple[Piece, ...]) -> bytes:
     """A message that holds only one field."""
     if sum(length for _, length in sections) in (0, message[1] - 20):
-        return _read(stream, *message)
-    body = b"".join(_read(stream, *section) for section in sections)
-    return _read(stream, message[0], 8) + (len(body) + 20).to_bytes(8) + body + b"7777"
+        return read_exactly(stream, *message)
+    body = b"".join(read_exactly(stream, *section) for section in sections)
+    return read_exactly(stream, message[0], 8) + (len(body) + 20).to_bytes(8) + body + b"7777"
 
 
-def _read(stream: BinaryIO, offset: int, length: int) -> bytes:
+def read_exactly(stream: BinaryIO, offset: int, length: int) -> bytes:
+    """Bytes that a message promises."""
     stream.seek(offset)
     content = stream.read(length)
     if len(content) < length:
@@ -109,17 +110,17 @@ def _grib1_length(stream: BinaryIO, offset: int, opening: bytes) -> int:
     # ECMWF counts messages above 8 MB in units of 120 bytes, and puts the excess where the data's length belongs.
     position = offset + 8
     for _ in range(1 + (opening[15] >> 7) + (opening[15] >> 6 & 1)):
-        position += int.from_bytes(_read(stream, position, 3))
-    excess = int.from_bytes(_read(stream, position, 3))
+        position += int.from_bytes(read_exactly(stream, position, 3))
+    excess = int.from_bytes(read_exactly(stream, position, 3))
     return (length - 0x800000) * 120 - excess + 4 if excess < 120 else length
 
 
 def _grib1(stream: BinaryIO, message: Piece, opening: bytes) -> Iterator[Header]:
     def section(start: int) -> bytes:
-        length = int.from_bytes(_read(stream, start, 3))
+        length = int.from_bytes(read_exactly(stream, start, 3))
         if start + length > sum(message):
             raise ValueError("section too long")
-        return _read(stream, start, length)
+        return read_exactly(stream, start, length)
 
     product = section(message[0] + 8)
     kind, level = _KINDS_GRIB1.get(product[9]), float(int.from_bytes(product[10:12]))
@@ -127,11 +128,12 @@ def _grib1(stream: BinaryIO, message: Piece, opening: bytes) -> Iterator[Header]
     if kind is None or step is None or product[17] not in _SECONDS_GRIB1 or (kind == "screen" and level > 2):
         return
     year = (product[24] - 1) * 100 + product[12]
-    run, valid = _times(year, product[13:17], step * _SECONDS_GRIB1[product[17]])
+    if not (times := _times(year, product[13:17], step * _SECONDS_GRIB1[product[17]])):
+        return
     grid = section(message[0] + 8 + len(product)) if product[7] & 0x80 else b""
     signature = b"\1" + product[3:7] + product[8:10] + product[25:26] + product[28:] + grid
     level = level / 100 if product[9] == 210 else level
-    yield Header(run, valid, kind, level, (product[3], product[8]), signature, message, ())
+    yield Header(*times, kind, level, (product[3], product[8]), signature, message, ())
 
 
 def _grib2(stream: BinaryIO, message: Piece, opening: bytes) -> Iterator[Header]:
@@ -141,13 +143,13 @@ def _grib2(stream: BinaryIO, message: Piece, opening: bytes) -> Iterator[Header]
     bitmaps: list[Piece] = []
     position, end = message[0] + 16, sum(message) - 4
     while position < end:
-        start = _read(stream, position, 6)
+        start = read_exactly(stream, position, 6)
         length, number = int.from_bytes(start[:4]), start[4]
         if length < 5 or position + length > end or not 1 <= number <= 7:
             raise ValueError("not a section")
         pieces[number] = position, length
         if number <= 4:
-            contents[number] = _read(stream, position, length)
+            contents[number] = read_exactly(stream, position, length)
         elif number == 6 and start[5] == 0:
             bitmaps.append(pieces[6])
         elif number == 6 and start[5] == 254:  # the last bitmap again
@@ -177,14 +179,19 @@ def _grib2_field(
     level = int.from_bytes(common[24:28]) / 10.0 ** (scale + 2 * (kind == "pressure"))
     if kind == "screen" and level > 2:
         return
-    run, valid = _times(int.from_bytes(identity[12:14]), identity[14:19], step * _SECONDS_GRIB2[unit])
+    if not (times := _times(int.from_bytes(identity[12:14]), identity[14:19], step * _SECONDS_GRIB2[unit])):
+        return
     parameter = product[7 : 14 + shift] + common[22:23] + common[28:29] + common[34:]
     signature = bytes([2, discipline]) + identity[5:12] + identity[19:] + parameter + contents.get(2, b"") + contents[3]
-    yield Header(run, valid, kind, level, (discipline, product[9], product[10]), signature, message, sections)
+    yield Header(*times, kind, level, (discipline, product[9], product[10]), signature, message, sections)
 
 
 @lru_cache(maxsize=1024)
-def _times(year: int, rest: bytes, lead_seconds: int) -> tuple[datetime, datetime]:
+def _times(year: int, rest: bytes, lead_seconds: int) -> tuple[datetime, datetime] | None:
+    """Run and valid time; None for the dateless fields of a climatology."""
     month, day, hour, minute, second = rest.ljust(5, b"\0")
-    run = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
-    return run, run + timedelta(seconds=lead_seconds)
+    try:
+        run = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+        return run, run + timedelta(seconds=lead_seconds)
+    except (ValueError, OverflowError):
+        return None

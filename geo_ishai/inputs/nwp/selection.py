@@ -1,5 +1,6 @@
 """Choose the steps for a slot, by the times inside the files."""
 
+import logging
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -14,6 +15,8 @@ from geo_ishai.settings.nwp import NwpOptions
 
 _SAME_TIME = timedelta(seconds=60)  # a slot may carry the seconds of its scan's start
 _EXPECTED = ("temperature", "humidity", "relative_humidity", "ozone", "skin_temperature", "surface_pressure")
+
+_log = logging.getLogger(__name__)
 
 Choice = tuple[Step, ...]
 
@@ -41,6 +44,7 @@ class ForecastFiles:
     slot: datetime
     steps: tuple[WeightedStep, ...]
     notes: tuple[str, ...] = ()
+    degraded: bool = False  # a step has fewer fields than others of its run
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -72,7 +76,9 @@ def find_forecast(slot: datetime, folders: Sequence[Path], options: NwpOptions) 
         if not any(step.problem for step in choice):
             notes = [*_notes(choice, partial), *_passed_over(choice, fresh, partial)]
             notes += [f"left out: {error}" for valid, error in faults if valid in {step.valid for step in choice}]
-            return ForecastFiles(slot, _weighted(slot, choice), tuple(dict.fromkeys(notes)))
+            return ForecastFiles(
+                slot, _weighted(slot, choice), tuple(dict.fromkeys(notes)), not partial.isdisjoint(choice)
+            )
     raise _why_not(slot, folders, options, files, steps, faults, choices)
 
 
@@ -82,7 +88,10 @@ def list_steps(paths: Iterable[Path], options: NwpOptions) -> list[ForecastFiles
     No limit on lead applies. Where one run and time come from several sources or grids, the preferred one is given.
     """
     files = survey(paths, options.cache_bytes)
-    steps = [step for step in _steps(files, options, float("-inf"), float("inf"))[0] if not step.problem]
+    steps, faults = _steps(files, options, float("-inf"), float("inf"))
+    for reason in dict.fromkeys(map(str, [error for _, error in faults] + [s.problem for s in steps if s.problem])):
+        _log.info("left out: %s", reason)
+    steps = [step for step in steps if not step.problem]
     steps.sort(key=lambda step: _rank((step,), set()), reverse=True)
     preferred = {(step.valid, step.run): step for step in steps}
     return [ForecastFiles(valid, (WeightedStep(preferred[valid, run], 1.0),)) for valid, run in sorted(preferred)]
@@ -200,12 +209,11 @@ def _why_not(
             f"{lack}: the newest run, {spelled(run)}, is stale at a lead of {age:g} h; supply a newer one or raise "
             f"NWP_MAX_LEAD from {options.max_lead_hours:g}"
         )
-    for contents in files:
-        if not contents.spans and contents.fault != "compressed" and (error := contents.error):
-            return error  # its times are unknown, so it may be the one
     times = {valid for contents in files for valid in contents.spans}
-    packed = [contents.file.path.name for contents in files if contents.fault == "compressed"]
-    hint = f"; compressed files such as {packed[0]} are not read, so unpack them" if packed else ""
+    undated = [contents.error for contents in files if contents.error and not contents.spans]
+    if undated and not times:
+        return undated[0]
+    hint = f" (also, {undated[0]})" if undated else ""  # it may or may not be the one
     return MissingInputError(f"{lack}: {_nearest(slot, times, bool(steps), options)}{hint}")
 
 
@@ -214,7 +222,8 @@ def _nearest(slot: datetime, times: set[int], has_steps: bool, options: NwpOptio
         return "there is no GRIB or ERA5 netCDF file; supply one, or set NWP_EXEC_MODE CLIM to do without"
     before = max((time for time in times if time <= slot.timestamp()), default=None)
     after = min((time for time in times if time >= slot.timestamp()), default=None)
-    nearest = " and ".join(spelled(datetime.fromtimestamp(time, UTC)) for time in (before, after) if time is not None)
+    ends = {time for time in (before, after) if time is not None}
+    nearest = " and ".join(spelled(datetime.fromtimestamp(time, UTC)) for time in sorted(ends))
     if before is None or after is None:
         return f"the nearest step is valid at {nearest}; supply one {'before' if before is None else 'after'} the slot"
     if (gap := (after - before) / 3600) > options.max_gap_hours:
@@ -223,5 +232,5 @@ def _nearest(slot: datetime, times: set[int], has_steps: bool, options: NwpOptio
             f"{options.max_gap_hours:g}"
         )
     if has_steps:
-        return f"the files valid at {nearest} do not hold steps of one model on one grid; supply such a pair"
+        return f"the files valid at {nearest} lack temperature and humidity from one model and grid; supply them"
     return "no temperature or humidity is recognised there; supply them, or name their codes in GRIB_CODE_T and _Q"

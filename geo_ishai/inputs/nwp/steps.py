@@ -14,10 +14,12 @@ from geo_ishai.inputs.nwp.fields import Field, GridName, Source, described, spel
 from geo_ishai.settings.nwp import NwpOptions
 
 # hPa. The coarsest set that passes is 850, 700, 500, 300 and 200.
-LOWEST_LEVEL = 850.0
+_LOWEST_LEVEL = {"pressure": 850.0, "hybrid": 950.0}
 TEMPERATURE_TOP = 200.0
 HUMIDITY_TOP = 300.0
 WIDEST_LAYER = 200.0
+WELL_DOWN = 925.0  # levels that end above this leave much of the vapour to extrapolation
+_HUMIDITY_SHORTFALL = 75.0  # humidity that ends further above the lowest temperature has been cut off
 
 _LEVEL_KINDS = {"P": "pressure", "HYB": "hybrid"}
 _SINGLE_LEVELS = ("surface", "screen", "sea_level")
@@ -58,6 +60,12 @@ class Step:
         """One field for each level: specific humidity, which needs no assumption, or else relative humidity."""
         fields = self.on_levels("relative_humidity") + self.on_levels("humidity")
         return list({field.level: field for field in fields}.values())
+
+    @property
+    def has_ozone(self) -> bool:
+        """Whether it has ozone through the lower stratosphere, which decides the total."""
+        pressure = self.pressure([field.level for field in self.on_levels("ozone")])[0]
+        return bool((pressure >= 70).any() and (pressure <= 30).any())
 
     def pressure(self, levels: Sequence[float], surface_pressure: Floats = _STANDARD_SURFACE) -> Floats:
         """hPa at these levels: (1, level), or (column, level) on hybrid levels."""
@@ -119,12 +127,15 @@ def _problem(step: Step, group: list[Field]) -> GeoIshaiError | None:
                 f"{subject} has no surface pressure, which hybrid levels need: supply sp or lnsp, or name its code in "
                 "GRIB_CODE_PSFC"
             )
+    bottom = _LOWEST_LEVEL[step.level_kind]
     for name, fields, top in ("temperature", temperature, TEMPERATURE_TOP), ("humidity", humidity, HUMIDITY_TOP):
-        if lack := _lack_of_levels(np.sort(step.pressure([field.level for field in fields])[0]), top):
+        pressure = np.sort(step.pressure([field.level for field in fields])[0])
+        if lack := _lack_of_levels(pressure, bottom, top):
             return MissingInputError(
-                f"{subject} has {name} {lack}: supply levels from {LOWEST_LEVEL:g} up to {top:g} hPa, at most "
+                f"{subject} has {name} {lack}: supply levels from {bottom:.0f} up to {top:g} hPa, at most "
                 f"{WIDEST_LAYER:g} hPa apart"
             )
+        bottom = max(bottom, min(pressure[-1] - _HUMIDITY_SHORTFALL, WELL_DOWN))
     return None
 
 
@@ -164,8 +175,8 @@ def _has_coefficients(fields: list[Field]) -> bool:
     return all(len(other) == len(half_levels) and np.allclose(other, half_levels, 1e-4, 1e-6) for other in others)
 
 
-def _lack_of_levels(pressure: Floats, top: float) -> str:
-    if pressure[0] > top or pressure[-1] < LOWEST_LEVEL:
+def _lack_of_levels(pressure: Floats, bottom: float, top: float) -> str:
+    if pressure[0] > top or pressure[-1] < bottom:
         return f"only from {pressure[-1]:.4g} up to {pressure[0]:.4g} hPa"
     widest = int(np.diff(pressure).argmax())
     if pressure[widest + 1] - pressure[widest] > WIDEST_LAYER:

@@ -13,7 +13,7 @@ from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.inputs.nwp.fields import Field
 from geo_ishai.inputs.nwp.ground import Points, Remarks
 from geo_ishai.inputs.nwp.phase import phase_of
-from geo_ishai.inputs.nwp.steps import HUMIDITY_TOP, TEMPERATURE_TOP, WIDEST_LAYER, Step
+from geo_ishai.inputs.nwp.steps import HUMIDITY_TOP, TEMPERATURE_TOP, WELL_DOWN, WIDEST_LAYER, Step
 from geo_ishai.inputs.nwp.values import impossible, read_values
 
 # hPa. Higher up, relative humidity is far below its packing step: 1 % at 10 hPa is ten times the real vapour.
@@ -45,13 +45,10 @@ class UpperAir:
             slot for slot, field in zip(self._slots[1], self._fields[1], strict=True) if field.quantity != "humidity"
         ]
         self._check_magnitudes()
-        self.has_ozone = bool(self._fields[2]) and bool(
-            np.isfinite(np.fmax.reduce(self._values[2], None, initial=np.nan))
-        )
         if self._relative:
             self._phase = phase_of(step)
             remarks.notes.append(str(self._phase))
-        remarks.notes += self._gaps(ozone)
+        self._remark_on_gaps(remarks, ozone)
 
     def profiles(self, block: slice, surface_pressure: Floats) -> tuple[Profiles, Floats]:
         """Profiles with NaN above the model's top, and the pressure down to which both T and q are known.
@@ -60,9 +57,13 @@ class UpperAir:
         """
         pressure = self._step.pressure(self._levels, surface_pressure)
         temperature, humidity = self._spread(0, block), self._spread(1, block)
-        ozone = self._spread(2, block) * np.float32(OZONE_PPMV_PER_MASS_RATIO) if self.has_ozone else None
+        ozone = self._spread(2, block) * np.float32(OZONE_PPMV_PER_MASS_RATIO) if self._slots[2] else None
         if self._relative:
-            air = temperature if set(self._relative) <= set(self._slots[0]) else _bridged(pressure, temperature)
+            air = (
+                temperature
+                if set(self._relative) <= set(self._slots[0])
+                else _bridged(pressure, temperature, self._slots[0])
+            )
             found = self._phase.humidity(
                 humidity[:, self._relative], air[:, self._relative], pressure[:, self._relative]
             )
@@ -102,25 +103,28 @@ class UpperAir:
             for quantity in {field.quantity for field in fields}:
                 rows = [row for row, field in enumerate(fields) if field.quantity == quantity]
                 peak = np.fmax.reduce(peaks[rows])
-                spans_troposphere = 2 * len(rows) > len(fields)
+                spans_troposphere = 2 * len(rows) >= len(fields)
                 if spans_troposphere and peak < _LEAST_PEAK[quantity]:
                     raise impossible(fields[rows[-1]], f"is nowhere above {peak:.3g}, nor on any other level")
 
-    def _gaps(self, ozone: bool) -> list[str]:
-        temperature, humidity = (self._pressures(fields)[0] for fields in self._fields[:2])
-        notes = [f"temperature above {temperature:.3g} hPa and humidity above {humidity:.3g} hPa are from climatology"]
-        if self.has_ozone:
-            top, bottom = self._pressures(self._fields[2])[[0, -1]]
-            notes.append(f"ozone outside {top:.3g} to {bottom:.4g} hPa is filled in, with the help of climatology")
+    def _remark_on_gaps(self, remarks: Remarks, ozone: bool) -> None:
+        temperature, humidity, with_ozone = (self._pressures(fields) for fields in self._fields)
+        remarks.notes.append(
+            f"temperature above {temperature[0]:.3g} hPa and humidity above {humidity[0]:.3g} hPa are from climatology"
+        )
+        if (lowest := min(temperature[-1], humidity[-1])) < WELL_DOWN:
+            remarks.derived(f"the forecast's levels end at {lowest:.0f} hPa, and the air below is extrapolated")
+        if len(with_ozone):
+            remarks.notes.append(
+                f"ozone is given from {with_ozone[-1]:.4g} up to {with_ozone[0]:.3g} hPa, and is filled in beyond"
+            )
         elif ozone:
-            notes.append("the forecast has no ozone, so it is from climatology")
-        return notes
+            remarks.notes.append("the forecast has no ozone, so it is from climatology")
 
 
-def _bridged(pressure: Floats, temperature: Floats) -> Floats:
+def _bridged(pressure: Floats, temperature: Floats, known: list[int]) -> Floats:
     """Temperature with the levels that only humidity has filled in, linearly in ln p."""
-    known, bridged = np.flatnonzero(np.isfinite(temperature).any(axis=0)), temperature.copy()
-    x = np.log(pressure)
+    x, bridged = np.log(pressure), temperature.copy()
     for above, below in pairwise(known):
         weight = (x[:, above + 1 : below] - x[:, [above]]) / (x[:, [below]] - x[:, [above]])
         bridged[:, above + 1 : below] = (1 - weight) * temperature[:, [above]] + weight * temperature[:, [below]]
@@ -133,4 +137,5 @@ def _lowest_known(pressure: Floats, values: Floats, slots: list[int], top: float
         return np.broadcast_to(pressure[:, slots[-1]], len(values))
     reached = np.fmax.accumulate(np.where(known, pressure, np.nan), axis=1)
     holed = (np.diff(reached, axis=1) > WIDEST_LAYER).any(axis=1)
-    return np.where(holed | ~(reached <= top).any(axis=1), np.nan, reached[:, -1])
+    masked = known.sum(axis=1) < len(slots)
+    return np.where(masked & (holed | ~(reached <= top).any(axis=1)), np.nan, reached[:, -1])

@@ -155,8 +155,13 @@ class Diagnostics:
         lifted = parcel.lifted_temperature(warmth, wetness, start, 500.0)
         warmer = parcel.lifted_temperature(warmth + _TEMPERATURE_STEP, wetness, start, 500.0)
         drier = parcel.lifted_temperature(warmth, wetness * (1 + _LOG_HUMIDITY_STEP), start, 500.0)
-        per_kelvin, per_humidity = (warmer - lifted) / _TEMPERATURE_STEP, (drier - lifted) / _LOG_HUMIDITY_STEP / wetness
-        return Gradient(self._weights_at(500.0) - heat * per_kelvin[:, None], moisture * -per_humidity[:, None] * humidity)
+        per_kelvin, per_humidity = (
+            (warmer - lifted) / _TEMPERATURE_STEP,
+            (drier - lifted) / _LOG_HUMIDITY_STEP / wetness,
+        )
+        return Gradient(
+            self._weights_at(500.0) - heat * per_kelvin[:, None], moisture * -per_humidity[:, None] * humidity
+        )
 
     def _dew_slope(self, humidity: Floats, pressure: float) -> Floats:
         """Change of dew point with humidity, (column, 1)."""

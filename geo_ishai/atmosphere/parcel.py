@@ -39,7 +39,9 @@ def convective_energy(
     temperature, humidity, start = parcel
     cloud_temperature, cloud_pressure = _condensation_level(temperature, humidity, start)
     table = _pseudo_adiabats()
-    return _integrate(table, pressure, virtual_temperature, humidity, start, mixed_top, cloud_temperature, cloud_pressure)
+    return _integrate(
+        table, pressure, virtual_temperature, humidity, start, mixed_top, cloud_temperature, cloud_pressure
+    )
 
 
 def _condensation_level(temperature: Floats, humidity: Floats, pressure: Floats | float) -> tuple[Floats, Floats]:

@@ -37,7 +37,9 @@ def read_bias(path: Path, platform: Platform) -> BiasCorrection:
         if int(table["bias_format"]) > VERSION:
             raise ConfigurationError(f"bias file {path} has format {table['bias_format']}: upgrade geo-ishai")
         if match_platform(str(table["platform"])) != platform:
-            raise ConfigurationError(f"bias file {path} is for {table['platform']}, but the image is from {platform.name}")
+            raise ConfigurationError(
+                f"bias file {path} is for {table['platform']}, but the image is from {platform.name}"
+            )
         rows = table["channels"].items()
         return BiasCorrection({_channel(path, platform, str(name)): _bias(path, name, row) for name, row in rows})
     except (yaml.YAMLError, KeyError, TypeError, AttributeError, ValueError) as error:
@@ -61,5 +63,7 @@ def _bias(path: Path, channel: str, row: dict[str, Any]) -> ChannelBias:
             terms[term] = _TERMS[term].parse(str(value), path.parent)
         except (KeyError, ValueError) as error:
             allowed = ", ".join(f"{name} ({kind.allowed})" for name, kind in _TERMS.items())
-            raise ConfigurationError(f"bias file {path}: {channel} cannot have {term} {value}; allowed: {allowed}") from error
+            raise ConfigurationError(
+                f"bias file {path}: {channel} cannot have {term} {value}; allowed: {allowed}"
+            ) from error
     return ChannelBias(**terms)

@@ -61,7 +61,12 @@ def write_coefficients(path: Path, coefficients: Coefficients, sources: str) -> 
             regression = getattr(coefficients, name)
             dataset.setncattr(f"{name}_mode_counts", np.array(regression.mode_counts, dtype=np.int32))
             for part, dimensions in _REGRESSION_DIMENSIONS.items():
-                put(dataset, f"{name}_{part}", tuple(each.format(name) for each in dimensions), getattr(regression, part))
+                put(
+                    dataset,
+                    f"{name}_{part}",
+                    tuple(each.format(name) for each in dimensions),
+                    getattr(regression, part),
+                )
 
 
 def read_coefficients(path: Path, instrument: Instrument) -> Coefficients:
@@ -74,14 +79,17 @@ def read_coefficients(path: Path, instrument: Instrument) -> Coefficients:
         heat, moisture, ozone = (
             Eofs(_finite(dataset, f"{name}_eofs"), _finite(dataset, f"{name}_variance")) for name in _PROFILES
         )
+        patterns = Patterns(*(_finite(dataset, f"{name}_patterns") for name in _PROFILES))
         window, split_window = map(int, dataset.window_pair)
         return Coefficients(
             instrument.name,
             tuple(dataset["channel"][:]),
             (window, split_window),
             Modes(heat, moisture, ozone, float(dataset.skin_error_sea), float(dataset.skin_error_land)),
-            Patterns(*(_finite(dataset, f"{name}_patterns") for name in _PROFILES)),
-            *(_regression(dataset, name) for name in _REGRESSIONS),
+            patterns,
+            _regression(dataset, "first_guess"),
+            _regression(dataset, "ozone"),
+            patterns,
         )
 
 

@@ -43,19 +43,27 @@ class IshaiSolver:
             options.max_relative_humidity,
             options.bt_rms_threshold,
             tuple(map(model.channels.index, absorbing)),
+            tuple(range(len(model.channels))),
             discrepancy_principle=True,
         )
+
+    @property
+    def retrieved_modes(self) -> tuple[int, int, int]:
+        """How many modes of each profile the observations can change."""
+        guessed = self._guess_modes.counts if self._options.use_regression else (0, 0, 0)
+        heat, moisture, ozone = map(max, guessed, self.iteration.modes.counts)
+        return heat, moisture, ozone
 
     def retrieve(self, observations: Observations, background: Columns, keep_steps: bool = False) -> Retrieval:
         """`observations` holds the model's channels."""
         if not self._options.use_regression:
-            return self.iteration.run(observations, background, None, keep_steps)
+            return self.iteration.run(observations, background, keep_steps=keep_steps)
         trained = self._coefficients
         simulated = self.iteration.model.simulate(background, observations.zenith, observations.emissivity)
         predictors = first_guess_predictors(observations, background, simulated, trained.patterns, trained.window_pair)
         amplitudes = trained.first_guess.predict(predictors, observations.zenith)
         guess = self._guess_modes.move(background, amplitudes, observations.land, self._options.max_relative_humidity)
-        return self.iteration.run(observations, guess, simulated, keep_steps)
+        return replace(self.iteration.run(observations, guess, keep_steps=keep_steps), background_simulated=simulated)
 
     def _stopping_rule(self, before: Floats, after: Floats) -> tuple[Booleans, Booleans]:
         return (after < self._options.max_residual) | (np.abs(after - before) < _STALLED), after > before
@@ -65,7 +73,7 @@ def regress_ozone(
     coefficients: Coefficients, observations: Observations, columns: Columns, simulated: Floats, window: Floats
 ) -> Columns:
     """Retrieved columns with their ozone corrected. The arguments are those of `ozone_predictors`."""
-    predictors = ozone_predictors(observations, columns, simulated, window, coefficients.patterns)
+    predictors = ozone_predictors(observations, columns, simulated, window, coefficients.ozone_patterns)
     amplitudes = coefficients.ozone.predict(predictors, observations.zenith)
     modes = coefficients.modes.first(*coefficients.ozone.mode_counts)
     return replace(columns, ozone=modes.move(columns, amplitudes, observations.land, 1.0).ozone)

@@ -27,20 +27,18 @@ class Iteration:
     max_relative_humidity: float  # a fraction
     skip_threshold: float  # K: columns whose start fits better than this are left alone
     skip_channels: tuple[int, ...]  # positions of the channels in that fit
+    residual_channels: tuple[int, ...]  # and of those that the stopping rule sees
     discrepancy_principle: bool
 
     def run(
-        self, observations: Observations, start: Columns, background_simulated: Floats | None, keep_steps: bool = False
+        self, observations: Observations, start: Columns, prior: Columns | None = None, keep_steps: bool = False
     ) -> Retrieval:
-        """Iterate around `start`, to which diverging columns fall back.
-
-        `background_simulated` is passed on to the result; None means that `start` is the background.
-        """
+        """Iterate from `start`, to which diverging columns fall back. B is about `prior`, or else about `start`."""
         start_simulated, jacobians = self._linearise(start, observations)
         columns, simulated = start.copy(), start_simulated.copy()
         steps = [(start, start_simulated)] if keep_steps else []
         misfit = observations.brightness_temperature - simulated
-        residual = mean_square(misfit)
+        residual = mean_square(misfit[:, self.residual_channels])
         fits = mean_square(misfit[:, self.skip_channels]) <= self.skip_threshold**2
         outcome = np.where(fits, Outcome.SKIPPED, Outcome.OUT_OF_ITERATIONS).astype(np.uint8)
         iterations, smoothing = np.zeros(len(start), dtype=np.uint8), np.ones(len(start), dtype=np.float32)
@@ -49,19 +47,21 @@ class Iteration:
             index = np.flatnonzero(outcome == Outcome.OUT_OF_ITERATIONS)
             if len(index):
                 active = slice(None) if len(index) == len(start) else index  # spares copies in the usual first step
-                seen, origin = observations[active], start[active]
+                seen, origin = observations[active], (start if prior is None else prior)[active]
                 departure = seen.brightness_temperature - simulated[active]
                 if step == 0:
                     slopes = _select(jacobians, active)
                 else:
-                    current = columns[active]
-                    _, slopes = self._linearise(current, seen)
+                    _, slopes = self._linearise(columns[active], seen)
                     _assign(jacobians, active, slopes)
-                    departure += linear_change(slopes, origin, current)
-                amplitudes = best_amplitudes(self.modes.sensitivity(slopes, seen), departure / seen.error, smoothing[active])
+                if step > 0 or prior is not None:
+                    departure += linear_change(slopes, origin, columns[active])
+                amplitudes = best_amplitudes(
+                    self.modes.sensitivity(slopes, seen), departure / seen.error, smoothing[active]
+                )
                 columns[active] = moved = self.modes.move(origin, amplitudes, seen.land, self.max_relative_humidity)
                 simulated[active] = self.model.simulate(moved, seen.zenith, seen.emissivity)
-                after = mean_square(seen.brightness_temperature - simulated[active])
+                after = mean_square((seen.brightness_temperature - simulated[active])[:, self.residual_channels])
                 converged, diverged = self.stopping_rule(residual[active], after)
                 outcome[index[diverged | ~np.isfinite(after)]] = Outcome.DIVERGED
                 outcome[index[converged]] = Outcome.CONVERGED
@@ -74,9 +74,7 @@ class Iteration:
 
         failed = np.flatnonzero(outcome == Outcome.DIVERGED)
         columns[failed], simulated[failed] = start[failed], start_simulated[failed]
-        if background_simulated is None:
-            background_simulated = start_simulated
-        return Retrieval(columns, simulated, background_simulated, jacobians, iterations, outcome, steps)
+        return Retrieval(columns, simulated, start_simulated, jacobians, iterations, outcome, steps)
 
     def _linearise(self, columns: Columns, observations: Observations) -> tuple[Floats, Jacobians]:
         with_ozone = len(self.modes.log_ozone) > 0
@@ -86,7 +84,10 @@ class Iteration:
 def _select(jacobians: Jacobians, selection: slice | Integers) -> Jacobians:
     ozone = None if jacobians.log_ozone is None else jacobians.log_ozone[selection]
     return Jacobians(
-        jacobians.temperature[selection], jacobians.log_humidity[selection], ozone, jacobians.skin_temperature[selection]
+        jacobians.temperature[selection],
+        jacobians.log_humidity[selection],
+        ozone,
+        jacobians.skin_temperature[selection],
     )
 
 

@@ -95,7 +95,9 @@ class Modes:
             humidity = humidity * np.exp(multiply(moisture, self.log_humidity.shapes))
             moist = np.s_[:, _FIRST_MOIST_LEVEL:]
             vapour = max_relative_humidity * thermo.saturation_pressure(temperature[moist])
-            np.minimum(humidity[moist], thermo.humidity_from_vapour_pressure(vapour, _MOIST_LEVELS), out=humidity[moist])
+            np.minimum(
+                humidity[moist], thermo.humidity_from_vapour_pressure(vapour, _MOIST_LEVELS), out=humidity[moist]
+            )
         return Columns(
             temperature,
             humidity,
@@ -106,7 +108,9 @@ class Modes:
 
     def _project(self, derivatives: Jacobians | Gradient, skin: Floats) -> Floats:
         parts = [
-            np.zeros((*skin.shape, len(eofs)), np.float32) if part is None or not eofs else multiply(part, eofs.by_level)
+            np.zeros((*skin.shape, len(eofs)), np.float32)
+            if part is None or not eofs
+            else multiply(part, eofs.by_level)
             for part, eofs in (
                 (derivatives.temperature, self.temperature),
                 (derivatives.log_humidity, self.log_humidity),

@@ -18,10 +18,11 @@ class FieldsOfRegard:
     warmest: bool  # a FOR is its warmest pixel, not the mean
     line: Integers  # of the pixel that stands for the FOR
     column: Integers
-    count: Integers  # of usable pixels
 
     @staticmethod
-    def survey(usable: Booleans, land: Booleans, window: Floats, size: tuple[int, int], warmest: bool) -> "FieldsOfRegard":
+    def survey(
+        usable: Booleans, land: Booleans, window: Floats, size: tuple[int, int], warmest: bool
+    ) -> "FieldsOfRegard":
         """Find the FORs of an image; arguments are (line, column).
 
         A FOR is represented by its warmest usable pixel in the `window` channel, or else by the usable pixel of its
@@ -33,7 +34,7 @@ class FieldsOfRegard:
         return len(self.line)
 
     def __getitem__(self, selection: Selection) -> "FieldsOfRegard":
-        return replace(self, line=self.line[selection], column=self.column[selection], count=self.count[selection])
+        return replace(self, line=self.line[selection], column=self.column[selection])
 
     @property
     def grid_shape(self) -> tuple[int, int]:
@@ -46,19 +47,16 @@ class FieldsOfRegard:
         return self.line // self.size[0], self.column // self.size[1]
 
     @property
-    def share(self) -> Floats:
-        """The fraction of each box that is usable."""
-        lines, columns = (extent for _, extent in self._spans(*self.box))
-        return self.count / (lines * columns)
-
-    @property
     def position(self) -> tuple[Floats, Floats]:
         """The fractional line and column for which a FOR's geometry and background are taken."""
         return (self.line.astype(float), self.column.astype(float)) if self.warmest else self.centre(*self.box)
 
     def centre(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
         """Fractional line and column of the centres of boxes."""
-        line_at, column_at = (start + (extent - 1) / 2 for start, extent in self._spans(row, column))
+        line_at, column_at = (
+            index * side + (np.minimum(side, length - index * side) - 1) / 2
+            for index, side, length in zip((row, column), self.size, self.usable.shape, strict=True)
+        )
         return line_at, column_at
 
     def brightness_temperature(self, channel: Floats) -> Floats:
@@ -67,27 +65,36 @@ class FieldsOfRegard:
             return channel[self.line, self.column]
         return _mean(channel, self.usable, self.line, self.column, *self.size)
 
+    def pixel_count(self) -> int:
+        """Usable pixels in all these FORs together."""
+        return int(count_in_boxes(self.usable, *self.size)[self.box].sum(dtype=np.float64)) if len(self) else 0
+
     def owners(self, whole_box: bool) -> Integers:
         """For each pixel (line, column), the FOR whose result it shows, or -1."""
         owner = np.full(self.usable.shape, -1, dtype=np.int32)
         _claim(owner, self.usable, self.line, self.column, *(self.size if whole_box else (1, 1)))
         return owner
 
-    def _spans(self, row: Integers, column: Integers) -> list[tuple[Integers, Integers]]:
-        """First line and number of lines of boxes, then the same for columns."""
-        return [
-            (index * side, np.minimum(side, length - index * side))
-            for index, side, length in zip((row, column), self.size, self.usable.shape, strict=True)
-        ]
+
+@kernel
+def count_in_boxes(pixels: Booleans, lines: int, columns: int) -> Floats:
+    """How many pixels (line, column) are true in each box of this size, as (row, column) of boxes."""
+    height, width = pixels.shape
+    counts = np.zeros(((height + lines - 1) // lines, (width + columns - 1) // columns), dtype=np.float32)
+    for line in range(height):
+        for box in range(counts.shape[1]):
+            for column in range(box * columns, min((box + 1) * columns, width)):
+                counts[line // lines, box] += pixels[line, column]
+    return counts
 
 
 @kernel
 def _survey(
     usable: Booleans, land: Booleans, window: Floats, lines: int, columns: int, warmest: bool
-) -> tuple[Integers, Integers, Integers]:
+) -> tuple[Integers, Integers]:
     height, width = usable.shape
     capacity = ((height + lines - 1) // lines) * ((width + columns - 1) // columns)
-    found = np.empty((3, capacity), dtype=np.int32)  # pages that stay untouched cost no memory
+    found = np.empty((2, capacity), dtype=np.int32)  # pages that stay untouched cost no memory
     total = 0
     for top in range(0, height, lines):
         bottom = min(top + lines, height)
@@ -108,13 +115,14 @@ def _survey(
                         score = float(window[line, column]) if warmest else -float(distance)
                         if score > best:
                             best, found[0, total], found[1, total] = score, line, column
-            found[2, total] = count
             total += 1
-    return found[0, :total], found[1, :total], found[2, :total]
+    return found[0, :total], found[1, :total]
 
 
 @kernel
-def _mean(channel: Floats, usable: Booleans, at_line: Integers, at_column: Integers, lines: int, columns: int) -> Floats:
+def _mean(
+    channel: Floats, usable: Booleans, at_line: Integers, at_column: Integers, lines: int, columns: int
+) -> Floats:
     means = np.empty(len(at_line), dtype=np.float32)
     for index in range(len(means)):
         top, left = at_line[index] // lines * lines, at_column[index] // columns * columns

@@ -7,7 +7,7 @@ alone. Profiles enter by their leading patterns, and what is predicted is the am
 Coefficient files depend on the order and meaning of the predictors: a change here needs a new format version.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,12 @@ class Coefficients:
     patterns: Patterns
     first_guess: Regression
     ozone: Regression
+    ozone_patterns: Patterns  # the same as `patterns` in any one file
+
+    def with_ozone_of(self, other: "Coefficients") -> "Coefficients":
+        """For a background whose ozone comes from another source than the rest."""
+        modes = replace(self.modes, log_ozone=other.modes.log_ozone)
+        return replace(self, modes=modes, ozone=other.ozone, ozone_patterns=other.ozone_patterns)
 
 
 def first_guess_predictors(

@@ -18,6 +18,17 @@ def error_modes(full: Modes, retrieved: tuple[int, int, int], *, ozone: bool) ->
     return full.first(heat, moisture, ozone_count if ozone else 0)
 
 
+def join_channels(main: Jacobians, ozone: Jacobians) -> Jacobians:
+    """The channels of `main`, taken as blind to ozone, then those of `ozone`."""
+    assert ozone.log_ozone is not None
+    return Jacobians(
+        np.concatenate([main.temperature, ozone.temperature], axis=1),
+        np.concatenate([main.log_humidity, ozone.log_humidity], axis=1),
+        np.concatenate([np.zeros_like(main.temperature), ozone.log_ozone], axis=1),
+        np.concatenate([main.skin_temperature, ozone.skin_temperature], axis=1),
+    )
+
+
 class Posterior:
     """The errors of a linear retrieval that adjusts only the first `retrieved` of each profile's `modes`.
 
@@ -31,11 +42,12 @@ class Posterior:
         retrieved: tuple[int, int, int],
         jacobians: Jacobians,
         observations: Observations,
-        informed: Booleans,
+        informed: Booleans | None = None,
     ) -> None:
         self._modes, self._land = modes, observations.land
         self._sensitivity = modes.sensitivity(jacobians, observations)
-        self._sensitivity[~informed] = 0
+        if informed is not None:
+            self._sensitivity[~informed] = 0
         parts = [np.arange(count) < kept for count, kept in zip(modes.counts, retrieved, strict=True)]
         self._used = self._sensitivity * np.concatenate([*parts, [True]]).astype(np.float32)
         self._inverse = invert_departure_covariance(self._used, np.ones(len(observations), dtype=np.float32))

@@ -51,7 +51,9 @@ def _homogenisation(text: str, folder: Path) -> str | Path:
 
 
 _GRIB_CODE = optional(ValueType("a GRIB code", lambda text, _: parse_grib_code(text)), "AUTO")
-_OFFSETS = several(ValueType("`channel:offset`, from -20 to 20 K", _channel_offset, lambda pair: f"{pair[0]}:{pair[1]}"))
+_OFFSETS = several(
+    ValueType("`channel:offset`, from -20 to 20 K", _channel_offset, lambda pair: f"{pair[0]}:{pair[1]}")
+)
 _BOUNDS = ValueType("two falling pressures from 1000 to 100", _layer_bounds, lambda pair: f"{pair[0]} {pair[1]}")
 _HOMOGENISATION = ValueType("CMSAF, or a path", _homogenisation, lambda value: f'"{value}"')
 _EXTRAS = tuple(name.upper() for name in EXTRA_INDICES)
@@ -92,7 +94,10 @@ class ModelConfig:
     )
 
     nwp_exec_mode: str = _keyword(
-        "P", choice("P", "HYB", "CLIM"), "Pressure levels, hybrid levels, or the shipped climatology.", section="Forecast"
+        "P",
+        choice("P", "HYB", "CLIM"),
+        "Pressure levels, hybrid levels, or the shipped climatology.",
+        section="Forecast",
     )
     nwp_max_lead: float = _keyword(NwpOptions.max_lead_hours, number(0, 384), "Most hours from a run to the slot.")
     nwp_max_gap: float = _keyword(NwpOptions.max_gap_hours, number(0, 48), "Most hours between the steps around it.")
@@ -179,7 +184,9 @@ class ModelConfig:
     fth_a: float = _keyword(-0.1248, number(-1, -0.01), "Slope of ln(FTH p0 / cos(zenith)), per K.", section="FTH")
     fth_b: float = _keyword(33.46, number(0, 300), "Its intercept.")
     fth_homogenisation: str | Path | None = _keyword(
-        None, optional(_HOMOGENISATION), "A dated table of corrections: CM SAF's, which suits only its archive, or yours."
+        None,
+        optional(_HOMOGENISATION),
+        "A dated table of corrections: CM SAF's, which suits only its archive, or yours.",
     )
     fth_low_cloud: bool = _keyword(False, SWITCH, "Read cloud-top pressure, and keep pixels over low cloud.")
     fth_min_cloud_pressure: float = _keyword(680.0, number(500, 1100), "Cloud is low when its top is below this, hPa.")

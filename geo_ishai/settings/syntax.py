@@ -15,7 +15,9 @@ from geo_ishai.settings.values import ValueType
 logger = logging.getLogger(__name__)
 
 _LINE = re.compile(r"([^\s=:#]*)\s*[=:]?\s*(.*)", re.DOTALL)
-_QUOTED = re.compile("""(?:["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d]|['\u2018]([^'\u2019]*)['\u2019])\\s*(?:#.*)?""")
+_QUOTED = re.compile(
+    """(?:["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d]|['\u2018]([^'\u2019]*)['\u2019])\\s*(?:#.*)?"""
+)
 _COMMENT_STARTS = ("#", ";", "!", "//")
 
 

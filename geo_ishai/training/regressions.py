@@ -58,7 +58,9 @@ class TrainingSet:
                 real = replace(real, truth=replace(real.truth, ozone=ozone))
             parts.append(real)
         sample = read_profile_sample()
-        parts.append(draw_pairs(sample.columns, sample.latitude, sample.land, modes, size - sum(map(len, parts)), random))
+        parts.append(
+            draw_pairs(sample.columns, sample.latitude, sample.land, modes, size - sum(map(len, parts)), random)
+        )
         return TrainingSet(Pairs.concatenate(parts), modes)
 
 
@@ -95,7 +97,9 @@ def train_coefficients(
             fit.add(predictors)
         progress()
     first_guess, ozone = (fit.regression() for fit in fits)
-    return Coefficients(instrument.name, channels, (window, split_window), modes, patterns, first_guess, ozone)
+    return Coefficients(
+        instrument.name, channels, (window, split_window), modes, patterns, first_guess, ozone, patterns
+    )
 
 
 class _AngleFits:

@@ -1,0 +1,145 @@
+"""What the commands say: log lines, progress bars, and one line with an exit code for each failure."""
+
+import json
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geo_ishai.core.errors import ConfigurationError, GeoIshaiError, WriteError
+
+logger = logging.getLogger("geo_ishai")
+
+_DEBUG_VARIABLE = "GEO_ISHAI_DEBUG"
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that every `finally` runs and no partial file is left."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+class _StandardError(logging.Handler):
+    """Looks `sys.stderr` up each time, because a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            print(self.format(record), file=sys.stderr, flush=True)
+        except (OSError, ValueError):  # a closed pipe or a full log disk must not cost the product
+            return
+
+
+def guarded(run: Callable[[], Any], wants_json: bool) -> int:
+    """Run a command with logging set up, and return its exit code."""
+    with _logging(), _signals():
+        try:
+            return int(run() or 0)
+        except click.ClickException as error:
+            error.show()
+            code, message = ConfigurationError.exit_code, error.format_message()
+        except (click.Abort, KeyboardInterrupt, _Stopped) as error:
+            number = error.number if isinstance(error, _Stopped) else signal.SIGINT
+            code, message = 128 + number, f"stopped by {signal.Signals(number).name}"
+            logger.error(message)
+        except Exception as error:
+            if os.environ.get(_DEBUG_VARIABLE):
+                raise
+            code, message = describe_failure(error)
+            logger.error(message)
+        if wants_json:
+            click.echo(json.dumps({"status": "failed", "exit_code": code, "error": message}))
+        return code
+
+
+def describe_failure(error: Exception) -> tuple[int, str]:
+    """The exit code, and one line."""
+    text = " ".join(str(error).split())
+    if isinstance(error, GeoIshaiError):
+        return error.exit_code, text
+    if isinstance(error, MemoryError):
+        return 1, "out of memory: use a smaller region or larger fields of regard"
+    return 1, f"internal fault ({type(error).__name__}: {text}); set {_DEBUG_VARIABLE}=1 to see where"
+
+
+def be_quiet() -> None:
+    """Only warnings and errors reach standard error, so cron mails nothing after a good run."""
+    for handler in logger.handlers:
+        if isinstance(handler, _StandardError):
+            handler.setLevel(logging.WARNING)
+
+
+def log_to(path: Path) -> None:
+    """From now on, append every line to a file too."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        raise WriteError(f"cannot write the log {path}: {error.strerror}") from error
+    logger.addHandler(_formatted(handler))
+
+
+@contextmanager
+def progress_bar(title: str, *, enabled: bool = True) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of work done and total work. It draws only on a terminal."""
+    if not (enabled and sys.stderr.isatty()):
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _formatted(handler: logging.Handler) -> logging.Handler:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
+    return handler
+
+
+@contextmanager
+def _logging() -> Iterator[None]:
+    before, level, raises = list(logger.handlers), logger.level, logging.raiseExceptions
+    logger.addHandler(_formatted(_StandardError()))
+    logger.setLevel(logging.INFO)
+    logging.raiseExceptions = False
+    try:
+        with warnings.catch_warnings():
+            if not os.environ.get(_DEBUG_VARIABLE):
+                warnings.simplefilter("ignore")  # those of libraries tell a user nothing
+            yield
+    finally:
+        logger.setLevel(level)
+        logging.raiseExceptions = raises
+        for handler in [each for each in logger.handlers if each not in before]:
+            logger.removeHandler(handler)
+            try:
+                handler.close()
+            except OSError:
+                continue
+
+
+@contextmanager
+def _signals() -> Iterator[None]:
+    def stop(number: int, _: Any) -> None:
+        raise _Stopped(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, stop) if is_main else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,30 @@
+"""From what a user typed to a checked job."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.times import parse_slot
+from geo_ishai.products.job import Job
+from geo_ishai.settings.folders import Folders, PathLike
+from geo_ishai.settings.model import PRODUCTS, read_model
+from geo_ishai.settings.region import Region, read_region
+
+
+def configure(
+    product: str,
+    slot: str | datetime,
+    region: PathLike | Region,
+    model: PathLike | None,
+    overrides: Iterable[str],
+    folders: Folders,
+    command: str = "",
+) -> Job:
+    """Read the two configuration files. `overrides` are `KEY=VALUE`; without `model` the defaults apply."""
+    if product not in PRODUCTS:
+        raise ConfigurationError(f"unknown product {product!r}: use one of {', '.join(PRODUCTS)}")
+    moment = parse_slot(slot)
+    if not isinstance(region, Region):
+        region = read_region(folders.find_configuration(region, "regions", "region file"))
+    model_path = None if model is None else folders.find_configuration(model, "cfm_templates", "model file")
+    return Job(product, moment, region, read_model(model_path, overrides, product), folders, command)

@@ -1,0 +1,140 @@
+"""One job from start to end: wait for its inputs, read them, make the product and write its files."""
+
+import logging
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from geo_ishai.core.errors import DamagedInputError, MissingInputError
+from geo_ishai.core.satellites import Platform
+from geo_ishai.core.stopwatch import Stopwatch
+from geo_ishai.core.times import iso_time
+from geo_ishai.inputs.nwp.forecast import ForecastFiles
+from geo_ishai.inputs.observation import ObservationFiles, observation_from_scene, read_observation, scene_platform
+from geo_ishai.outputs.document import Document
+from geo_ishai.outputs.netcdf import write_document
+from geo_ishai.products.catalogue import PIPELINES
+from geo_ishai.products.job import Job, Progress
+from geo_ishai.products.pipeline import SideFiles
+from geo_ishai.products.record import Scores
+from geo_ishai.products.slot import Slot, find_background, find_image, named_platform
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 2.0
+_SETTLED_SECONDS = 1.0  # while waiting, a file that is younger than this may still be arriving
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a run made."""
+
+    product: str
+    slot: datetime
+    platform: str
+    region: str
+    files: tuple[Path, ...]  # the product first
+    quality: float  # per cent
+    completeness: float  # per cent
+    retrieved: int  # fields of regard, or for FTH pixels
+    seconds: dict[str, float]  # by stage
+    warnings: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        """The same in types that `json` can write."""
+        return vars(self) | {"slot": iso_time(self.slot), "files": [str(path) for path in self.files]}
+
+
+def output_paths(job: Job, platform: Platform) -> tuple[Path, ...]:
+    """Every file that the job writes, the product first."""
+    pipeline = PIPELINES[job.product]
+    folder = job.folders.output_folder(job.slot, pipeline.label)
+    paths = tuple(folder / name for name in pipeline.file_names(job, platform))
+    return (*paths, paths[0].with_suffix(".png")) if job.config.write_overview else paths
+
+
+def run_job(job: Job, wait: float = 0.0, progress: Progress | None = None) -> Summary:
+    """Write the job's files. For `wait` seconds, inputs that are absent, incomplete or unreadable are tried again."""
+    deadline, reported = time.monotonic() + wait, ""
+    while True:
+        is_last_try = time.monotonic() >= deadline
+        try:
+            return _write(load_slot(job, needs_whole_image=not is_last_try), progress)
+        except (MissingInputError, DamagedInputError) as error:
+            if is_last_try:
+                raise
+            if str(error) != reported:
+                reported = str(error)
+                logger.info("waiting: %s", reported)
+        time.sleep(min(_POLL_SECONDS, max(deadline - time.monotonic(), 0)))
+
+
+def load_slot(job: Job, *, needs_whole_image: bool = False) -> Slot:
+    """Find every input before reading any, so that an absent one costs no time."""
+    pipeline, stopwatch = PIPELINES[job.product], Stopwatch()
+    start = time.perf_counter()
+    files = find_image(job)
+    channels = pipeline.channels(job, files.platform)
+    pipeline.check(job, files.platform)
+    forecast = find_background(job)
+    if needs_whole_image:
+        _require_arrival(files, forecast, channels)
+    stopwatch.seconds["finding inputs"] = round(time.perf_counter() - start, 3)
+    logger.info("%s for %s, region %s, from %s", pipeline.label, iso_time(job.slot), job.region.id, files.platform.name)
+    with stopwatch.stage("image and mask"):
+        image, mask = read_observation(files, job.region, channels, threads=job.threads)
+    return Slot(job, image, mask, forecast, stopwatch)
+
+
+def load_scene(job: Job, scene: Any) -> Slot:
+    """As `load_slot`, with the image from a satpy Scene."""
+    pipeline, kind = PIPELINES[job.product], job.config.cloud_mask
+    platform = named_platform(job) or scene_platform(scene)
+    channels = pipeline.channels(job, platform)
+    pipeline.check(job, platform)
+    forecast, folders = find_background(job), job.folders.mask_folders(job.slot, kind)
+    image, mask = observation_from_scene(
+        scene, job.slot, job.region, channels, folders, mask_kind=kind, platform=named_platform(job)
+    )
+    return Slot(job, image, mask, forecast)
+
+
+def make_product(slot: Slot, side_files: SideFiles | None = None) -> tuple[Document, Scores]:
+    # The blocks already keep every core busy, and BLAS's own threads would only compete with them.
+    with threadpool_limits(1, "blas"):
+        return PIPELINES[slot.job.product].make(slot, side_files)
+
+
+def _require_arrival(files: ObservationFiles, forecast: ForecastFiles | None, channels: tuple[str, ...]) -> None:
+    if absent := files.missing(channels):
+        raise MissingInputError(f"the image lacks {', '.join(absent)}")
+    for path in (*files.image_files, *files.mask_files, *(forecast.files if forecast else ())):
+        if path.exists() and 0 <= time.time() - path.stat().st_mtime < _SETTLED_SECONDS:
+            raise MissingInputError(f"{path} is still being written")
+
+
+def _write(slot: Slot, progress: Progress | None) -> Summary:
+    job = slot.job
+    slot.progress = progress or slot.progress
+    paths = output_paths(job, slot.platform)
+    with ExitStack() as pending:
+        document, scores = make_product(slot, SideFiles(paths[0].parent, pending))
+        with slot.stopwatch.stage("writing"):
+            write_document(document, paths[0], job.config.compression_level, job.threads)
+    if job.config.write_overview:
+        from geo_ishai.pictures.overview import write_overview
+
+        with slot.stopwatch.stage("overview"):
+            write_overview(paths[0], paths[-1])
+    label = PIPELINES[job.product].label
+    logger.info("GEO-%s quality %.2f %%", label, scores.quality)
+    logger.info("GEO-%s completeness %.2f %%", label, scores.completeness)
+    for path in paths:
+        logger.info("wrote %s", path)
+    facts = scores.quality, scores.completeness, scores.retrieved, slot.stopwatch.seconds, tuple(slot.warnings)
+    return Summary(job.product, job.slot, slot.platform.name, job.region.id, paths, *facts)

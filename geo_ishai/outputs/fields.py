@@ -1,0 +1,109 @@
+"""Descriptions of output variables: physical fields packed into 16 bits, and bit fields."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geo_ishai.core.arrays import Floats
+from geo_ishai.outputs.colours import colours_at
+
+FILL = np.int16(-32768)
+PALETTE_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Field:
+    """A physical quantity, stored as whole `step`s. A value outside `valid` is stored as missing: it never wraps."""
+
+    name: str
+    long_name: str
+    units: str
+    valid: tuple[float, float]
+    step: float
+    shown: tuple[float, float]  # the range that its colours span
+    colours: str  # a scale of `outputs.colours`
+    standard_name: str = ""
+    comment: str = ""
+
+    @property
+    def offset(self) -> float:
+        """Zero where the counts fit without one."""
+        low, high = self.valid
+        return 0.0 if max(-low, high) / self.step < np.iinfo(np.int16).max else (low + high) / 2
+
+    @property
+    def valid_counts(self) -> NDArray[np.int16]:
+        return np.array([round((end - self.offset) / self.step) for end in self.valid], dtype=np.int16)
+
+    def pack(self, values: Floats) -> NDArray[np.int16]:
+        counts = np.rint((values - self.offset) / self.step)
+        lowest, highest = self.valid_counts
+        # Readers give the very top of the range the no-data colour, so it is left out.
+        return np.where((counts >= lowest) & (counts < highest), counts, FILL).astype(np.int16)
+
+    def unpack(self, counts: NDArray[np.int16]) -> Floats:
+        return np.where(counts == FILL, np.nan, counts * self.step + self.offset)
+
+    def attributes(self) -> dict[str, Any]:
+        words = {"standard_name": self.standard_name, "comment": self.comment}
+        return {
+            "long_name": self.long_name,
+            "units": self.units,
+            "scale_factor": np.float32(self.step),
+            "add_offset": np.float32(self.offset),
+            "valid_range": self.valid_counts,
+            "_FillValue": FILL,
+        } | {name: text for name, text in words.items() if text}
+
+    def palette(self) -> NDArray[np.uint8]:
+        """RGB rows spread evenly over `valid`, each for the values up to the next. The last, black, is no data."""
+        edges = np.linspace(*self.valid, PALETTE_ROWS)
+        low, high = self.shown
+        rows = colours_at(self.colours, ((edges[:-1] + edges[1:]) / 2 - low) / (high - low))
+        return np.vstack([rows, np.zeros((1, 3), dtype=np.uint8)])
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A meaning that holds where `bits & mask == value`."""
+
+    meaning: str
+    mask: int
+    value: int
+    explanation: str = ""
+
+
+def bit(position: int, meaning: str, explanation: str = "") -> Flag:
+    return Flag(meaning, 1 << position, 1 << position, explanation)
+
+
+def choices(position: int, width: int, *meanings: str) -> tuple[Flag, ...]:
+    """Meanings for the values 1, 2, ... of `width` bits that start at `position`."""
+    mask = (2**width - 1) << position
+    return tuple(Flag(meaning, mask, number << position) for number, meaning in enumerate(meanings, start=1))
+
+
+@dataclass(frozen=True)
+class BitField:
+    """Flags in an unsigned 16-bit variable."""
+
+    name: str
+    long_name: str
+    flags: tuple[Flag, ...]
+    zero_is_fill: bool = False
+
+    def __getitem__(self, meaning: str) -> np.uint16:
+        return np.uint16(next(flag.value for flag in self.flags if flag.meaning == meaning))
+
+    def attributes(self) -> dict[str, Any]:
+        masks = np.array([flag.mask for flag in self.flags], dtype=np.uint16)
+        return {
+            "long_name": self.long_name,
+            "standard_name": "status_flag",
+            "flag_masks": masks,
+            "flag_mask": masks,  # NWC/GEO's spelling
+            "flag_values": np.array([flag.value for flag in self.flags], dtype=np.uint16),
+            "flag_meanings": " ".join(flag.meaning for flag in self.flags),
+        } | ({"_FillValue": np.uint16(0)} if self.zero_is_fill else {})

@@ -1,0 +1,87 @@
+"""Writing a document as netCDF-4.
+
+The netCDF library compresses on one thread, and for a full disc that would take longer than the retrieval. So it only
+lays out the file. Strips of the images are made and compressed on all threads, and stored as finished chunks.
+"""
+
+import io
+import zlib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import netCDF4
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from geo_ishai.core.atomic import atomic_path
+from geo_ishai.core.threads import blocks, map_in_order
+from geo_ishai.outputs.document import Document
+
+_PIXELS_PER_CHUNK = 400_000
+
+
+def write_document(document: Document, path: Path, compression_level: int, threads: int) -> None:
+    """The file appears whole under `path`, or not at all."""
+    height, width = document.shape
+    chunk = (min(max(_PIXELS_PER_CHUNK // width, 1), height), width)
+    images = {name: variable for name, variable in document.variables.items() if callable(variable.values)}
+
+    def encode(task: tuple[str, slice]) -> bytes | None:
+        variable = images[task[0]]
+        assert callable(variable.values)
+        values = np.ascontiguousarray(variable.values(task[1]), dtype=variable.dtype)
+        fill = variable.attributes.get("_FillValue")
+        if fill is not None and (values == fill).all():
+            return None  # an absent chunk reads as fill
+        return _compress(values, chunk[0], compression_level)
+
+    with atomic_path(path) as partial:
+        _lay_out(document, partial, chunk, compression_level)
+        # HDF5 copes badly with a disk that fills up, so it works in memory and Python does the writing.
+        memory = io.BytesIO(partial.read_bytes())
+        tasks = [(name, lines) for name in images for lines in blocks(height, chunk[0])]
+        with h5py.File(memory, "r+") as file:
+            stores = {name: file[name].id for name in images}
+            for (name, lines), data in zip(tasks, map_in_order(encode, tasks, threads), strict=True):
+                if data is not None:
+                    stores[name].write_direct_chunk((lines.start, 0), data)
+        partial.write_bytes(memory.getbuffer())
+
+
+def _lay_out(document: Document, path: Path, chunk: tuple[int, int], level: int) -> None:
+    with netCDF4.Dataset(path, "w") as dataset:
+        dataset.setncatts(document.attributes)
+        stored = {}
+        for name, variable in document.variables.items():
+            is_image = callable(variable.values)
+            shape = document.shape if callable(variable.values) else variable.values.shape
+            for dimension, size in zip(variable.dimensions, shape, strict=True):
+                if dimension not in dataset.dimensions:
+                    dataset.createDimension(dimension, size)
+            storage: dict[str, Any] = {"chunksizes": chunk, "zlib": level > 0, "complevel": level, "shuffle": level > 0}
+            attributes = dict(variable.attributes)
+            # Without a fill value of its own, netCDF's default of 255 would hide white in a palette.
+            fill = attributes.pop("_FillValue", False)
+            stored[name] = dataset.createVariable(
+                name, variable.dtype, variable.dimensions, fill_value=fill, **(storage if is_image else {})
+            )
+            stored[name].setncatts(attributes)
+        dataset.set_auto_maskandscale(False)
+        for name, variable in document.variables.items():
+            if not callable(variable.values):
+                stored[name][...] = variable.values
+
+
+def _compress(values: NDArray[Any], chunk_lines: int, level: int) -> bytes:
+    """A chunk as HDF5's shuffle and deflate filters would leave it."""
+    if len(values) < chunk_lines:
+        values = np.pad(values, ((0, chunk_lines - len(values)), (0, 0)))
+    if level == 0:
+        return values.tobytes()
+    by_byte = values.reshape(-1, 1).view(np.uint8)
+    shuffled = np.empty(by_byte.shape[::-1], dtype=np.uint8)
+    for position, plane in enumerate(shuffled):
+        plane[:] = by_byte[:, position]
+    return isal_zlib.compress(shuffled.data, 1) if level == 1 else zlib.compress(shuffled.data, level)

@@ -1,0 +1,6 @@
+"""The products, by their names on the command line."""
+
+from geo_ishai.products.gii import GII
+from geo_ishai.products.ishai import ISHAI
+
+PIPELINES = {"ishai": ISHAI, "gii": GII}

@@ -1,0 +1,195 @@
+"""GII: optimal estimation in the clear fields of regard, and ozone over the cloudy ones."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from geo_ishai.atmosphere.indices import EXTRA_INDICES, Diagnostics
+from geo_ishai.core.atomic import atomic_path
+from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.imagery import Sky
+from geo_ishai.core.satellites import Platform
+from geo_ishai.outputs.bufr import write_gii_bufr
+from geo_ishai.outputs.document import Document
+from geo_ishai.products.flags import QUALITY, STATUS
+from geo_ishai.products.gii_layout import LABEL, TITLE, gii_document, gii_fields, gii_file_names
+from geo_ishai.products.job import Job
+from geo_ishai.products.monitor import DepartureMonitor
+from geo_ishai.products.pipeline import Pipeline, SideFiles
+from geo_ishai.products.pixels import map_pixels
+from geo_ishai.products.quantities import MAIN_QUANTITIES
+from geo_ishai.products.record import Scores, product_attributes
+from geo_ishai.products.results import Results, judge, score, skin_cooling
+from geo_ishai.products.slot import Background, Slot, channel_named
+from geo_ishai.products.sounding import (
+    Block,
+    BlockSource,
+    Targets,
+    check_sounding,
+    find_targets,
+    quantities_of,
+    sounding_channels,
+    trained_coefficients,
+    uncertainties_of,
+)
+from geo_ishai.retrieval.cloudy_ozone import CLOUDY_ROLES, CloudyOzoneSolver, cloud_pressure
+from geo_ishai.retrieval.gii import GiiOptions, gii_iteration, succeeded
+from geo_ishai.retrieval.modes import Modes
+from geo_ishai.retrieval.observations import GII_ROLES
+from geo_ishai.retrieval.regard import count_in_boxes
+from geo_ishai.retrieval.uncertainty import Posterior
+from geo_ishai.settings.model import ModelConfig
+
+_CLOUDY_KEYS = ("toz", "toz_uncertainty", "iterations", "cloud")
+
+
+def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores]:
+    job, config, sky = slot.job, slot.job.config, slot.mask.sky
+    with slot.stopwatch.stage("fields of regard"):
+        pixels, observed = (
+            map_pixels(slot.image, config.max_zenith, job.threads),
+            slot.observed(_channels(job, slot.platform)),
+        )
+        is_clear, usable = sky == np.uint8(Sky.CLEAR), observed & pixels.in_view
+        clear, known = (
+            count_in_boxes(each, config.lsize_for, config.csize_for)
+            for each in (is_clear, sky != np.uint8(Sky.UNKNOWN))
+        )
+        percent_clear = 100 * clear / np.where(known > 0, known, np.nan)
+        is_clear_box = (percent_clear >= config.gii_min_clear_percent) & (clear > 0)
+        targets = [find_targets(slot, pixels, is_clear & usable, is_clear_box)]
+        if config.compute_toz:
+            targets.append(find_targets(slot, pixels, (sky == np.uint8(Sky.CLOUDY)) & usable, ~is_clear_box))
+    background = slot.background(
+        np.concatenate([each.latitude for each in targets]), np.concatenate([each.longitude for each in targets])
+    )
+
+    with slot.stopwatch.stage("retrieval"):
+        modes = trained_coefficients(slot, background).modes
+        monitor = DepartureMonitor(slot.platform.instrument.names(*GII_ROLES), len(targets[0]))
+        results = [_in_clear_air(slot, targets[0], background, modes, monitor)]
+        if config.compute_toz:
+            results.append(_over_cloud(slot, targets[1], background, modes))
+        if monitor.report(slot):
+            for each in results:
+                each.downgrade()
+
+    # A failed retrieval counts against the quality of the slot.
+    failed = results[0].status & (STATUS["diverged"] | STATUS["out_of_iterations"]) > 0
+    uncovered = targets[0].regard[results[0].outside[:-1]].pixel_count()
+    scores = score(slot, np.where(failed, QUALITY["bad"], results[0].quality), pixels.in_view, observed, uncovered)
+    scores = replace(scores, retrieved=scores.retrieved - int(failed.sum()))
+    parts = [(each.regard, found) for each, found in zip(targets, results, strict=True)]
+    document, names = gii_document(slot, parts, percent_clear, scores), gii_file_names(job, slot.platform)
+    document.attributes |= product_attributes(slot, LABEL, TITLE, names[0], scores)
+    if side_files and config.gii_write_bufr:
+        with slot.stopwatch.stage("BUFR"):
+            path = side_files.pending.enter_context(atomic_path(side_files.folder / names[1]))
+            _write_bufr(slot, targets[0], results[0], path)
+    return document, scores
+
+
+def _options(config: ModelConfig, threshold: float) -> GiiOptions:
+    return GiiOptions(config.bt_rms_threshold, threshold, config.max_iterations, config.max_relative_humidity / 100)
+
+
+def _in_clear_air(
+    slot: Slot, targets: Targets, background: Background, modes: Modes, monitor: DepartureMonitor
+) -> Results:
+    config, channels = slot.job.config, slot.platform.instrument.names(*GII_ROLES)
+    iteration = gii_iteration(slot.model(channels), modes, _options(config, config.gii_rms_threshold), channels)
+    # BUFR has places for the KO index and maximum buoyancy, so they are computed for it in any case.
+    extras = (*config.extra_indices, "KO", "MB") if config.gii_write_bufr else config.extra_indices
+    fields = gii_fields(replace(config, extra_indices=extras))
+    results = Results({key: field for key, field in fields.items() if key not in ("clear", "cloud")}, len(targets))
+
+    def retrieve(block: Block) -> None:
+        seen = block.observations
+        retrieval = iteration.run(seen, block.background)
+        final = retrieval.columns
+        diagnostics = Diagnostics(final.surface_pressure, layer_bounds=config.gii_layer_bounds)
+        values = quantities_of(diagnostics, final, extras) | {"iterations": retrieval.iterations.astype(np.float32)}
+        if config.compute_toz:
+            values["toz"] = diagnostics.total_ozone(final.ozone)
+        if config.compute_uncertainty:
+            posterior = Posterior(
+                iteration.modes, iteration.modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0
+            )
+            values |= uncertainties_of(diagnostics, final, posterior, values, MAIN_QUANTITIES)
+            if config.compute_toz:
+                values["toz_uncertainty"] = posterior.sigma(diagnostics.ozone_gradient(final.ozone))
+        status, quality = judge(seen, retrieval, skin_cooling(block, retrieval, modes), slot.job.uses_climatology)
+        quality[~succeeded(retrieval)] = QUALITY["nodata"]
+        results.store(block.index, values, status | STATUS["cloud_free"], quality)
+        monitor.add(block.index, seen, retrieval.background_simulated)
+
+    list(BlockSource(slot, targets, background, channels).run(retrieve))
+    return results
+
+
+def _over_cloud(slot: Slot, targets: Targets, background: Background, modes: Modes) -> Results:
+    config, instrument = slot.job.config, slot.platform.instrument
+    judged = _cloudy_channels(slot.job, slot.platform)
+    channels = tuple(dict.fromkeys((*instrument.names(*CLOUDY_ROLES), *judged)))
+    options = _options(config, config.gii_cloudy_rms_threshold)
+    solver = CloudyOzoneSolver(slot.model(channels), instrument, modes, options, judged)
+    results = Results({key: field for key, field in gii_fields(config).items() if key in _CLOUDY_KEYS}, len(targets))
+    errors = slot.bias().errors(instrument, channels)[0]  # those for sea: land's emissivity is hidden
+
+    def retrieve(block: Block) -> None:
+        seen = block.observations
+        seen = replace(seen, emissivity=solver.emissivity(seen.zenith), error=np.tile(errors, (len(seen), 1)))
+        guess = solver.first_guess(seen, block.background)
+        low = np.flatnonzero(cloud_pressure(guess) >= config.gii_min_cloud_pressure)
+        results.status[block.index] = 0
+        seen, retrieval = seen[low], solver.retrieve(seen[low], guess[low])
+        final, iteration = retrieval.columns, solver.iteration
+        diagnostics, top = Diagnostics(final.surface_pressure), cloud_pressure(final)
+        values = {
+            "toz": diagnostics.total_ozone(final.ozone),
+            "cloud": top,
+            "iterations": retrieval.iterations.astype(np.float32),
+        }
+        if config.compute_uncertainty:
+            posterior = Posterior(
+                iteration.modes, iteration.modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0
+            )
+            values["toz_uncertainty"] = posterior.sigma(diagnostics.ozone_gradient(final.ozone))
+        status, quality = judge(seen, retrieval, 0.0, slot.job.uses_climatology)
+        quality[~succeeded(retrieval) | (top < config.gii_min_cloud_pressure)] = QUALITY["nodata"]
+        results.store(block.index[low], values, status | STATUS["ozone_over_cloud"], quality)
+
+    list(BlockSource(slot, targets, background, channels).run(retrieve))
+    return results
+
+
+def _cloudy_channels(job: Job, platform: Platform) -> tuple[str, ...]:
+    named = tuple(channel_named(platform, "GII_CLOUDY_CHANNELS", name) for name in job.config.gii_cloudy_channels)
+    return named or platform.instrument.names(*CLOUDY_ROLES)
+
+
+def _channels(job: Job, platform: Platform) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*sounding_channels(job, platform, GII_ROLES), *_cloudy_channels(job, platform))))
+
+
+def _check(job: Job, platform: Platform) -> None:
+    check_sounding(job, platform)
+    if job.config.gii_write_bufr and platform.wmo_id is None:
+        raise ConfigurationError(f"GII_WRITE_BUFR needs a wmo_id for {platform.name} in platforms.yaml")
+
+
+def _write_bufr(slot: Slot, targets: Targets, results: Results, path: Path) -> None:
+    """The message has no quality flag, so FORs that are marked bad stay out of it."""
+    given = np.flatnonzero(np.isin(results.quality[:-1], (QUALITY["good"], QUALITY["questionable"])))
+    values = {key: results.fields[key].unpack(results.packed[key][given]) for key in results.fields}
+    values |= {
+        "latitude": targets.latitude[given],
+        "longitude": targets.longitude[given],
+        "zenith": targets.zenith[given],
+    }
+    write_gii_bufr(path, slot.job.slot, slot.platform, values)
+
+
+_EVERYTHING = ModelConfig(extra_indices=tuple(name.upper() for name in EXTRA_INDICES))
+GII = Pipeline(LABEL, tuple(gii_fields(_EVERYTHING).values()), _channels, gii_file_names, make_gii, _check)

@@ -1,0 +1,191 @@
+"""What iSHAI and GII share between the image and their solvers: FORs, their inputs, and the quantities of a column."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.atmosphere.indices import STANDARD_INDICES, Diagnostics, Gradient
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.satellites import Platform
+from geo_ishai.core.threads import blocks, map_in_order
+from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coefficient_file
+from geo_ishai.inputs.emissivity import open_emissivity
+from geo_ishai.inputs.surface import SURFACE_FILE, surface_at
+from geo_ishai.products.job import Job
+from geo_ishai.products.pixels import PixelMaps
+from geo_ishai.products.slot import Background, Slot, bias_correction, model_platform
+from geo_ishai.retrieval.observations import Observations
+from geo_ishai.retrieval.regard import FieldsOfRegard
+from geo_ishai.retrieval.regression import Coefficients
+from geo_ishai.retrieval.uncertainty import Posterior
+from geo_ishai.settings.points import read_points
+
+Result = TypeVar("Result")
+
+_PLACES_AT_ONCE = 50_000
+
+
+def sounding_channels(job: Job, platform: Platform, roles: Sequence[str]) -> tuple[str, ...]:
+    """The channels with these roles, of an instrument that can sound at all."""
+    if not platform.instrument.names("co2"):
+        raise ConfigurationError(
+            f"{platform.name}'s {platform.instrument.name.upper()} has too few channels for {job.product}: "
+            "only `geo-ishai fth` can use it"
+        )
+    return platform.instrument.names(*roles)
+
+
+def coefficient_path(job: Job, platform: Platform) -> Path:
+    kind = "climatology" if job.uses_climatology else "forecast"
+    return job.config.coefficient_file or shipped_coefficient_file(platform.instrument, kind)
+
+
+def check_sounding(job: Job, platform: Platform) -> None:
+    """Fail now, before the image is read, if a file that the settings name does not suit the platform."""
+    read_coefficients(coefficient_path(job, platform), platform.instrument)
+    bias_correction(job, platform)
+    model_platform(job, platform)
+    if job.config.points_file:
+        read_points(job.config.points_file)
+
+
+def trained_coefficients(slot: Slot, background: Background) -> Coefficients:
+    """The coefficients to use. Ozone that is only climatology's gets the larger errors and regression that suit it."""
+    instrument, path = slot.platform.instrument, coefficient_path(slot.job, slot.platform)
+    trained = read_coefficients(path, instrument)
+    slot.note_coefficients(path)
+    if background.has_ozone or slot.job.uses_climatology:
+        return trained
+    path = shipped_coefficient_file(instrument, "climatology")
+    slot.note_coefficients(path)
+    return trained.with_ozone_of(read_coefficients(path, instrument))
+
+
+@dataclass(frozen=True)
+class Targets:
+    """FORs to retrieve, and where they are: (FOR,) float32 in degrees."""
+
+    regard: FieldsOfRegard
+    latitude: Floats
+    longitude: Floats
+    zenith: Floats
+
+    def __len__(self) -> int:
+        return len(self.regard)
+
+
+def find_targets(slot: Slot, pixels: PixelMaps, usable: Booleans, boxes: Booleans | None = None) -> Targets:
+    """The FORs of the `usable` pixels, in the `boxes` (row, column) if given and at the points file's places."""
+    config, image = slot.job.config, slot.image
+    window = image.brightness_temperature[slot.platform.instrument.names("window")[0]]
+    size = config.lsize_for, config.csize_for
+    regard = FieldsOfRegard.survey(usable, pixels.land, window, size, config.for_method == "WARMEST")
+    if boxes is not None:
+        regard = regard[boxes[regard.box]]
+    if config.points_file:
+        regard = regard[_boxes_at_points(slot, regard, config.points_file)[regard.box]]
+    places = np.empty((3, len(regard)), dtype=np.float32)
+
+    def locate(block: slice) -> None:
+        part = regard[block]
+        places[:, block] = image.grid.locate(*part.position, image.satellite_longitude)
+        # At the limb a large box's centre can be out of view although some of its pixels are not.
+        lost = np.flatnonzero(~(places[2, block] <= config.max_zenith))
+        places[:, block.start + lost] = image.grid.locate(part.line[lost], part.column[lost], image.satellite_longitude)
+
+    list(map_in_order(locate, blocks(len(regard), _PLACES_AT_ONCE), slot.job.threads))
+    return Targets(regard, *places)
+
+
+def _boxes_at_points(slot: Slot, regard: FieldsOfRegard, path: Path) -> Booleans:
+    slot.other_inputs.append(path)
+    line, column = np.rint(slot.image.grid.pixel_at(*read_points(path)))
+    inside = (line >= 0) & (line < slot.image.grid.lines) & (column >= 0) & (column < slot.image.grid.columns)
+    boxes = np.zeros(regard.grid_shape, dtype=bool)
+    boxes[line[inside].astype(int) // regard.size[0], column[inside].astype(int) // regard.size[1]] = True
+    return boxes
+
+
+@dataclass(frozen=True)
+class Block:
+    """Those of a run of FORs that the background covers."""
+
+    index: Integers  # among the targets
+    observations: Observations
+    uncorrected: Floats  # (column, channel) K
+    background: Columns
+
+
+class BlockSource:
+    """Hands the FORs to a retrieval in bounded blocks, so that 54-level state is never held for a whole image."""
+
+    def __init__(self, slot: Slot, targets: Targets, background: Background, channels: tuple[str, ...]) -> None:
+        self._slot, self._targets, self._background, self._channels = slot, targets, background, channels
+        instrument, config = slot.platform.instrument, slot.job.config
+        self._bias = slot.bias()
+        self._errors = self._bias.errors(instrument, channels)
+        facts = [instrument.channel(name) for name in channels]
+        self._emissivity = open_emissivity(config.emissivity_atlas, slot.job.slot, facts, slot.image.grid)
+        slot.record["emissivity"] = self._emissivity.description
+        slot.other_inputs += self._emissivity.files if config.emissivity_atlas else ()
+        slot.note_coefficients(SURFACE_FILE)
+
+    def run(self, work: Callable[[Block], Result]) -> Iterator[Result]:
+        """The results of `work` on each block that is not empty, in order. Blocks run on several threads."""
+        job, count = self._slot.job, len(self._targets)
+
+        def work_on(span: slice) -> list[Result]:
+            block = self._block(span)
+            return [work(block)] if len(block.index) else []
+
+        spans = blocks(count, job.config.block_size)
+        for span, results in zip(spans, map_in_order(work_on, spans, job.threads), strict=True):
+            yield from results
+            self._slot.progress(span.stop, count)
+
+    def _block(self, span: slice) -> Block:
+        targets, image = self._targets, self._slot.image
+        regard, latitude, longitude = targets.regard[span], targets.latitude[span], targets.longitude[span]
+        at_pixel = (latitude, longitude) if regard.size == (1, 1) else image.grid.locate(regard.line, regard.column)[:2]
+        surface = surface_at(*at_pixel)
+        is_matched = self._slot.job.config.nwp_surface_matching or self._slot.job.uses_climatology
+        columns, inside = self._background.columns_at(latitude, longitude, surface.land if is_matched else None)
+        raw = np.stack(
+            [regard.brightness_temperature(image.brightness_temperature[name]) for name in self._channels], 1
+        )
+        land = surface.land | surface.coast
+        observations = Observations(
+            self._channels,
+            self._bias.apply(raw, self._channels),
+            self._errors.take(land.view(np.uint8), axis=0),
+            self._emissivity.at(*at_pixel, surface),
+            targets.zenith[span],
+            latitude,
+            land,
+        )
+        kept = slice(None) if inside.all() else inside
+        return Block(np.arange(span.start, span.stop)[kept], observations[kept], raw[kept], columns[kept])
+
+
+def quantities_of(diagnostics: Diagnostics, columns: Columns, extras: Sequence[str] = ()) -> dict[str, Floats]:
+    """The standard indices, these extra ones and skin temperature, by their keys in `QUANTITIES`."""
+    names = (*STANDARD_INDICES, *(name.lower() for name in extras))
+    return diagnostics.indices(columns.temperature, columns.humidity, names) | {"skt": columns.skin_temperature}
+
+
+def uncertainties_of(
+    diagnostics: Diagnostics, columns: Columns, posterior: Posterior, values: dict[str, Floats], keys: Sequence[str]
+) -> dict[str, Floats]:
+    """`<key>_uncertainty` for each of `keys` but ozone, missing where its value is, and `dfs`."""
+    gradients = diagnostics.gradients(columns.temperature, columns.humidity) | {"skt": Gradient(skin_temperature=1.0)}
+    sigmas = {
+        f"{key}_uncertainty": np.where(np.isnan(values[key]), np.nan, posterior.sigma(gradient))
+        for key, gradient in gradients.items()
+        if key in keys
+    }
+    return sigmas | {"dfs": posterior.degrees_of_freedom()}

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import BinaryIO, NamedTuple, cast
 
 from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.inputs.nwp.decoder import decode
 from geo_ishai.inputs.nwp.fields import Field, FileStamp, GridName, Source, grib_table, quantities
 from geo_ishai.inputs.nwp.geometry import ModelGrid
 from geo_ishai.inputs.nwp.grib_grids import grid_name, model_grid
@@ -61,15 +62,7 @@ def grib_values(field: Field, points: Integers) -> Floats:
     """A field's values with these numbers (rising), NaN where they are missing."""
     with field.file.path.open("rb", buffering=0) as stream:
         values = simply_packed_values(stream, cast(Address, field.address)[1], field.grid.points, points)
-    if values is not None:
-        return values
-    with opened(_message(field)) as handle:
-        if handle["numberOfValues"] > field.grid.points or handle["bitsPerValue"] > 64:
-            raise ValueError("its data section does not fit its grid")
-        try:
-            return handle.values(points)
-        except IndexError as error:
-            raise ValueError("it holds fewer values than its grid has points") from error
+    return decode(_message(field), field.grid.points, points) if values is None else values
 
 
 def _message(field: Field) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Floats, Integers
 
 _MISSING = 1e35  # ecCodes' own 9999 is a real geopotential
 
@@ -17,7 +17,8 @@ _MISSING = 1e35  # ecCodes' own 9999 is a real geopotential
 def _library() -> tuple[Any, Any]:
     import eccodes
 
-    sink = open(os.devnull, "w")  # noqa: PTH123, SIM115 - the library writes to it for as long as the process lives
+    # The library writes to this for as long as the process lives.
+    sink = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", closefd=False)
     eccodes.codes_context_set_logging(sink)
     return eccodes, sink
 
@@ -60,9 +61,11 @@ class Handle:
     def array(self, key: str) -> Floats:
         return eccodes().codes_get_double_array(self._number, key)
 
-    def values(self, index: Any) -> Floats:
-        """The decoded values at `index`, as float32 with NaN where they are missing."""
+    def values(self, size: int, index: Integers) -> Floats:
+        """Those at `index` of the field's `size` values, as float32 with NaN where they are missing."""
         eccodes().codes_set_double(self._number, "missingValue", _MISSING)
+        if eccodes().codes_get_size(self._number, "values") != size:
+            raise ValueError("its values do not fit its grid")
         values = self.array("values")[index]
         values[values == _MISSING] = np.nan
         with np.errstate(over="ignore"):

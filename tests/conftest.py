@@ -19,3 +19,15 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip(f"the reference data folder {folder} is absent")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_environment(tmp_path_factory):
+    """Tests neither read the developer's tree and platforms, nor fill their cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [
+            name for name in os.environ if name.startswith(("SAFNWC", "GEO_ISHAI_PLATFORMS", "GEO_ISHAI_DEBUG"))
+        ]:
+            patch.delenv(name)
+        patch.setenv("GEO_ISHAI_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -27,26 +27,31 @@ def slot_attributes(slot: Slot) -> dict[str, Any]:
     """What every file of a slot says of its origin."""
     job, image, now = slot.job, slot.image, iso_time(datetime.now(UTC))
     inputs = (*image.files, *slot.mask.files, *slot.other_inputs)
-    return {
-        # satpy rescales the projection unless the last word sorts before "v2025", as one that starts with a digit does.
-        "source": f"geo-ishai {__version__}",
-        "history": f"{now} {job.command or 'geo_ishai, from Python'}",
-        "date_created": now,
-        "platform_name": image.platform.name,
-        "instrument": image.platform.instrument.name.upper(),
-        "satellite_identifier": image.platform.nwc_id,
-        "nominal_product_time": iso_time(job.slot),
-        "time_coverage_start": iso_time(image.start),
-        "time_coverage_end": iso_time(image.end),
-        "region_id": job.region.id,
-        "region_name": job.region.name or job.region.id,
-        "nwp_exec_mode": job.config.nwp_exec_mode,
-        "cloud_mask": slot.mask.kind,
-        "input_files": "\n".join(dict.fromkeys(path.name for path in inputs)) or "a satpy Scene in memory",
-        "region_settings": job.region.as_text(),
-        "model_settings": job.config.as_text(),
-        "warnings": "\n".join(slot.warnings) or "none",
-    } | slot.record
+    simulated = {"simulated": "Made from simulated input, not from observations."} if job.config.simulated_input else {}
+    return (
+        {
+            # satpy rescales the projection unless the last word sorts before "v2025", as one that starts with a digit does.
+            "source": f"geo-ishai {__version__}",
+            "history": f"{now} {job.command or 'geo_ishai, from Python'}",
+            "date_created": now,
+            "platform_name": image.platform.name,
+            "instrument": image.platform.instrument.name.upper(),
+            "satellite_identifier": image.platform.nwc_id,
+            "nominal_product_time": iso_time(job.slot),
+            "time_coverage_start": iso_time(image.start),
+            "time_coverage_end": iso_time(image.end),
+            "region_id": job.region.id,
+            "region_name": job.region.name or job.region.id,
+            "nwp_exec_mode": job.config.nwp_exec_mode,
+            "cloud_mask": slot.mask.kind,
+            "input_files": "\n".join(dict.fromkeys(path.name for path in inputs)) or "a satpy Scene in memory",
+            "region_settings": job.region.as_text(),
+            "model_settings": job.config.as_text(),
+            "warnings": "\n".join(slot.warnings) or "none",
+        }
+        | slot.record
+        | simulated
+    )
 
 
 def product_attributes(slot: Slot, label: str, title: str, file_name: str, scores: Scores) -> dict[str, Any]:
@@ -57,7 +62,7 @@ def product_attributes(slot: Slot, label: str, title: str, file_name: str, score
             "title": title,
             "summary": f"{title}, from a geostationary imager's infrared channels.",
             "comment": "Made by geo-ishai. Not a product of the NWC SAF, the CM SAF or EUMETSAT.",
-            "institution": "unknown",
+            "institution": slot.job.config.institution or "unknown",
             "references": "The geo-ishai manual",
             "id": file_name,
             "cdm_data_type": "Image",

@@ -15,6 +15,7 @@ from geo_ishai.settings.values import (
     PATH,
     PLATFORM,
     SWITCH,
+    TEXT,
     ValueType,
     choice,
     number,
@@ -193,6 +194,8 @@ class ModelConfig:
 
     write_latlon: bool = _keyword(False, SWITCH, "Add `lat` and `lon` to files on the pixel grid.", section="Output")
     write_overview: bool = _keyword(False, SWITCH, "Draw the overview picture beside each product.")
+    institution: str = _keyword("unknown", TEXT, "Who made the product, for its attributes.")
+    simulated_input: bool = _keyword(False, SWITCH, "Label products and pictures as made from simulated data.")
     compression_level: int = _keyword(1, number(0, 9, whole=True), "Of netCDF products; above 1 is much slower.")
 
     threads: int = _keyword(0, number(0, 1024, whole=True), "0 uses every available core.", section="Resources")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.settings.syntax import interpret, read_entries
-from geo_ishai.settings.values import ValueType, parse_number, split_pair
+from geo_ishai.settings.values import TEXT, ValueType, parse_number, split_pair
 
 MAX_SIZE = 25_000  # pixels or km: twice a full disc at 1 km
 
@@ -94,7 +94,7 @@ _PLACE = ValueType("latitude (-90 to 90), then longitude (-180 to 360)", lambda 
 
 REGION_KEYWORDS = {
     "REGION_ID": (ValueType("up to 64 letters, digits and `_ - + .`", _id), "Required. Its name in file names."),
-    "REGION_NAME": (ValueType("any text", lambda text, _: text), "A title, copied into products."),
+    "REGION_NAME": (TEXT, "A title, copied into products."),
     "REGION_CENTRE": (_PLACE, "With `REGION_SIZE`. Also spelled `REGION_CENTER` and `REGION_CEN`."),
     "REGION_SIZE": (
         ValueType(f"two sizes from 1 to {MAX_SIZE}, then `pixels` (the default) or `km`", _size),

@@ -1,0 +1,57 @@
+"""Small simulated slots, and the command run on them as a user would."""
+
+import contextlib
+import io
+from dataclasses import dataclass
+
+import xarray as xr
+
+from geo_ishai.cli.main import main
+from geo_ishai.core.times import iso_time
+from geo_ishai.simulation.scenario import Scenario
+from geo_ishai.simulation.slots import write_simulated_slot
+
+
+@dataclass
+class Outcome:
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def errors(self):
+        """The lines of standard error that are not routine."""
+        return [line for line in self.stderr.splitlines() if " INFO " not in line and " WARNING " not in line]
+
+
+def geo_ishai(*arguments):
+    """Run the command in this process."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(stderr):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            return Outcome(stop.code, stdout.getvalue(), stderr.getvalue())
+
+
+def small_slot(tree, **changes):
+    """A simulated slot of 48 x 60 pixels, by default of ABI, which is the quickest to write and read."""
+    return write_simulated_slot(tree, Scenario(**{"platform": "GOES-16", "size": (48, 60)} | changes))
+
+
+def slot_arguments(simulated, output, product="ishai", **keywords):
+    settings = [part for key, value in keywords.items() for part in ("--set", f"{key}={value}")]
+    slot = iso_time(simulated.scenario.slot)
+    return [product, slot, "region.cfg", "model.cfm", "--safnwc", simulated.tree, "--output-dir", output, *settings]
+
+
+def run_slot(simulated, output, product="ishai", **keywords):
+    """Make a product with these keywords, and return its path."""
+    outcome = geo_ishai(*slot_arguments(simulated, output, product, **keywords))
+    assert outcome.code == 0, outcome.stderr
+    return next(path for path in sorted(output.glob("*.nc")) if "PROFILES" not in path.name)
+
+
+def make_product(simulated, output, product="ishai", **keywords):
+    """As `run_slot`, but return the product's contents."""
+    return xr.load_dataset(run_slot(simulated, output, product, **keywords))

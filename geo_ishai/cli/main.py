@@ -16,6 +16,8 @@ _COMMANDS = {
     "ishai": "products:ishai",
     "gii": "products:gii",
     "fth": "products:fth",
+    "fth-average": "fth_average:command",
+    "fth-homogenise": "fth_homogenise:command",
     "doctor": "doctor:command",
     "init": "init:command",
     "demo": "demo:command",

@@ -15,7 +15,7 @@ from geo_ishai.core.imagery import CloudMask, Image, Sky
 from geo_ishai.core.satellites import Instrument, Platform
 from geo_ishai.core.threads import available_cores
 from geo_ishai.inputs.imagery.choice import choose_satellite, choose_scan
-from geo_ishai.inputs.imagery.geometry import corner_in, in_space
+from geo_ishai.inputs.imagery.geometry import corner_in, in_space, with_true_step
 from geo_ishai.inputs.imagery.handlers import quiet_satpy
 from geo_ishai.inputs.imagery.mosaic import Mosaic
 from geo_ishai.inputs.imagery.regions import check_size, cross_check, has_geometry, window_to_read
@@ -88,7 +88,8 @@ def find_observation(
     check_size(region)
     check_kind(mask_kind, platform)
     masks = [] if mask_kind == BUILTIN else find_cloud_files(mask_kind, slot, region.id, mask_folders)
-    chosen, scans = choose_satellite(slot, satellite_folders, platform, {mask.platform for mask in masks})
+    masked = None if mask_kind == BUILTIN else {mask.platform for mask in masks}
+    chosen, scans = choose_satellite(slot, satellite_folders, platform, masked)
     check_kind(mask_kind, chosen)
 
     def mask_of(scan: Scan) -> CloudFile | None:
@@ -215,6 +216,7 @@ def _place(
     else:
         grid = mask[0].layout.grid
         window = window_to_read(region, extent, instrument, (grid, mask[0].what))
+        grid = with_true_step(grid, extent)
         cross_check(region, grid, instrument, mask[0].what)
     return window, grid, CloudMask(read_sky(*mask, window, instrument), mask_kind) if mask else None
 

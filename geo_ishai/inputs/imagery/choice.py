@@ -15,12 +15,12 @@ from geo_ishai.inputs.imagery.slots import spell, spell_folders
 
 
 def choose_satellite(
-    slot: datetime, folders: Sequence[Path], configured: Platform | None, masked: Collection[Platform]
+    slot: datetime, folders: Sequence[Path], configured: Platform | None, masked: Collection[Platform] | None
 ) -> tuple[Platform, list[Scan]]:
-    """The satellite of the slot and its scans. `masked` are the satellites for which there is a mask."""
+    """The satellite of the slot and its scans. `masked` are the satellites that have a mask, if one is needed."""
     scans: dict[Platform, list[Scan]] = {}
     unknown = set()
-    himawari = [p for p in ([configured] if configured else masked) if p.instrument.name == "ahi"]
+    himawari = [p for p in ([configured] if configured else masked or ()) if p.instrument.name == "ahi"]
     for scan in find_scans(slot, folders):
         if scan.satellite is None:
             platform: Platform | None = himawari[0] if len(himawari) == 1 else operational_himawari(slot)
@@ -37,8 +37,13 @@ def choose_satellite(
     if not candidates:
         others = f"; there is one from {_names(scans)}" if scans else ""
         raise MissingInputError(f"no {configured.name if configured else 'satellite'} image of {where}{others}")
-    if len(candidates) > 1:
-        candidates = [platform for platform in candidates if platform in masked] or candidates
+    if len(candidates) > 1 and masked is not None:
+        if not set(candidates) & set(masked):  # one may yet arrive, and settle it
+            raise MissingInputError(
+                f"no cloud mask for either of {_names(candidates)}, which each have an image of {where}: "
+                "supply it, or choose with the PLATFORM keyword"
+            )
+        candidates = [platform for platform in candidates if platform in masked]
     if len(candidates) > 1:
         raise ConfigurationError(
             f"{_names(candidates)} each have an image of {where}: choose with the PLATFORM keyword"

@@ -95,6 +95,15 @@ def corner_in(image: Grid, other: Grid, instrument: str, what: str) -> tuple[int
     raise _misfit(what, f"its pixels lie {miss:.2f} of a pixel beside the image's")
 
 
+def with_true_step(grid: Grid, image: Grid) -> Grid:
+    """`grid` with the image's angle between pixels, if it has rounded that: 3000 m is 750 m off at SEVIRI's limb."""
+    across, down = (step * grid.height / image.height for step in (image.x_step, image.y_step))
+    if max(abs(across / grid.x_step - 1), abs(down / grid.y_step - 1)) < _STEP_TOLERANCE / 10:
+        return grid
+    left, top = grid.x_left * across / grid.x_step, grid.y_top * down / grid.y_step
+    return replace(grid, x_left=left, y_top=top, x_step=across, y_step=down)
+
+
 def check_viewpoint(image: Grid, other: Grid, what: str) -> None:
     """Refuse `what` unless it is in the image's projection."""
     if abs((other.longitude - image.longitude + 180) % 360 - 180) > _LONGITUDE_TOLERANCE:
@@ -139,7 +148,7 @@ def _projection(wkt: str) -> tuple[dict[str, Any], float]:
     operation, ellipsoid = crs.coordinate_operation, crs.ellipsoid
     if operation is None or ellipsoid is None or "Geostationary" not in operation.method_name:
         raise ValueError("it is not in the satellite's own geostationary projection")
-    values = {parameter.name.lower(): parameter for parameter in operation.params}
+    values: dict[str, Any] = {parameter.name.lower(): parameter for parameter in operation.params}
     height = values["satellite height"]
     return {
         "a": ellipsoid.semi_major_metre,

@@ -80,9 +80,12 @@ def open_handler(reader_name: str, path: Path, *required: Any, type_changes: Any
     reader = _reader(reader_name)
     for file_type in reader.config["file_types"].values():
         for _, name_facts in reader.filename_items_for_filetype([path.name], file_type):
-            return file_type["file_reader"](
-                str(path), name_facts, file_type | (type_changes or {}), *required, **options
-            )
+            kind = file_type["file_reader"]
+            handler = kind.__new__(kind)
+            if reader_name.startswith("abi"):
+                handler.nc = kind._rename_dims(_open_abi(path))
+            handler.__init__(str(path), name_facts, file_type | (type_changes or {}), *required, **options)
+            return handler
     raise ValueError(f"satpy's {reader_name} reader does not know its name")
 
 
@@ -104,3 +107,10 @@ def _reader(name: str) -> Any:
     from satpy.readers.core.loading import load_reader
 
     return load_reader(next(configs_for_reader(name)))
+
+
+def _open_abi(path: Path) -> Any:
+    """Left to itself, the handler has xarray guess the format, which imports every installed plugin: seconds."""
+    import xarray as xr
+
+    return xr.open_dataset(path, engine=xr.backends.NetCDF4BackendEntrypoint, mask_and_scale=False, cache=False)

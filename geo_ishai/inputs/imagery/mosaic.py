@@ -65,11 +65,10 @@ class Mosaic:
             logger.warning("the image has gaps: it lacks %s", "; ".join(gaps))
         values: dict[str, Floats] = {name: np.full(window.shape, np.nan, np.float32) for name in self.channels}
         pasted: list[_Pasted] = []
+        paste = partial(self._paste, window=window, values=values)
         while parts:
             files = self._files(parts)
-            side_by_side = PIECES[self.scan.reader].thread_safe and len(files) > 1
-            paste = partial(self._paste, window=window, values=values, threads=1 if side_by_side else threads)
-            pasted += map_in_order(paste, files, threads if side_by_side else 1)
+            pasted += map_in_order(paste, files, threads if PIECES[self.scan.reader].thread_safe else 1)
             parts = self._parts_beyond(pasted, window.lines) if files else []
         start, end = min(item.times[0] for item in pasted), max(item.times[1] for item in pasted)
         used = [item.file for item in pasted] + [file for file in self.scan.files if file.channel in self.scan.headers]
@@ -83,7 +82,7 @@ class Mosaic:
         failures = []
         for file in self._files(self.scan.cut.parts):
             try:
-                with self._open(file, threads=1) as piece:
+                with self._open(file) as piece:
                     grid = piece.layout().grid
                     return self._disc(file, grid), satellite_longitude(piece.orbit(), grid)
             except DamagedInputError as error:  # it matters only if the region needs this file
@@ -117,8 +116,8 @@ class Mosaic:
         places += [cut.north_of(south.file.part) + 1] if south.lines.stop < lines else []
         return [part for part in cut.parts if cut.north_of(part) in places]
 
-    def _paste(self, file: ImageFile, window: Grid, values: dict[str, Floats], threads: int) -> _Pasted:
-        with self._open(file, threads) as piece:
+    def _paste(self, file: ImageFile, window: Grid, values: dict[str, Floats]) -> _Pasted:
+        with self._open(file) as piece:
             layout, what = piece.layout(), f"image file {file.path}"
             line, column = corner_in(window, layout.grid, self.platform.instrument.name, what)
             if not self._in_place(file, layout.grid):
@@ -132,12 +131,12 @@ class Mosaic:
         return bool(np.allclose(implied.extent, disc.extent, rtol=0, atol=disc.x_step / 2))
 
     @contextmanager
-    def _open(self, file: ImageFile, threads: int) -> Iterator[Piece]:
+    def _open(self, file: ImageFile) -> Iterator[Piece]:
         what = f"image file {file.path}"
         channels = self.channels if file.channel == EVERY_CHANNEL else [file.channel]
         with blame(what), ExitStack() as stack:
             path = stack.enter_context(unpacked(file.path))
-            piece = stack.enter_context(closing(PIECES[file.reader](file, path, channels, self._headers, threads)))
+            piece = stack.enter_context(closing(PIECES[file.reader](file, path, channels, self._headers)))
             satellite, start = piece.stated()
             if (match_platform(satellite or "") or self.platform) != self.platform:
                 raise DamagedInputError(f"{what} is from {satellite}, not {self.platform.name} as its name says")

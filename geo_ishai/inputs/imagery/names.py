@@ -53,7 +53,7 @@ class ImageFile:
     sector: str = FULL_DISC
     channel: str = EVERY_CHANNEL  # or satpy's name of one, PROLOGUE or EPILOGUE
     part: int = 1
-    cut: Cut = Cut()  # noqa: RUF009  (frozen)
+    cut: Cut = Cut()
 
     @property
     def packed(self) -> bool:

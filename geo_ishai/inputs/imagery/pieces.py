@@ -1,6 +1,6 @@
 """One open level 1 file: where it lies, what it says of itself, and the brightness temperatures of a window.
 
-Headers, navigation and calibration are satpy's. For SEVIRI and FCI satpy calibrates every possible count once, and
+Headers, navigation and calibration are satpy's. For the large formats satpy calibrates every possible count once, and
 the image is looked up in that table, which is several times faster than calibrating each pixel.
 """
 
@@ -9,15 +9,20 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import MissingInputError, import_extra
+from geo_ishai.core.threads import blocks
 from geo_ishai.inputs.imagery.geometry import Layout, area_layout
 from geo_ishai.inputs.imagery.handlers import dataset_key, open_handler
 from geo_ishai.inputs.imagery.names import ImageFile
 from geo_ishai.inputs.imagery.slots import as_utc
 
+ABI_GOOD = 0  # the only quality flag that is kept: "conditionally usable" pixels can be kelvins off
+
+_EVERY_COUNT = np.arange(2**16, dtype=np.uint16)
 _BRIGHTNESS = "brightness_temperature"
 _FCI_FILTER = 32018  # HDF5's number for JPEG-LS as FCI uses it
 
@@ -27,8 +32,8 @@ class Piece:
 
     thread_safe = False  # the netCDF library is not
 
-    def __init__(self, file: ImageFile, path: Path, channels: Sequence[str], headers: Sequence[Any], threads: int):
-        self.file, self.path, self.channels, self.threads = file, path, channels, threads
+    def __init__(self, file: ImageFile, path: Path, channels: Sequence[str], headers: Sequence[Any]):
+        self.file, self.path, self.channels = file, path, channels
         self._arrays: dict[str, Any] = {}
         self.handler = self._open(headers)
 
@@ -50,11 +55,12 @@ class Piece:
 
     def read(self, channel: str, rows: slice, columns: slice) -> Floats:
         """K, in the order of the file."""
-        return self._compute(self._lazy(channel).data[rows, columns].astype(np.float32))
+        return np.array(self._lazy(channel).data[rows, columns], np.float32)
 
     def close(self) -> None:
+        """Release the file now. Some handlers refer to themselves, and would keep it open until collected."""
         self._arrays.clear()
-        self.handler = None
+        vars(self.handler).clear()
 
     def _open(self, headers: Sequence[Any]) -> Any:
         return open_handler(self.file.reader, self.path)
@@ -67,9 +73,6 @@ class Piece:
             self._arrays[channel] = self.handler.get_dataset(*dataset_key(self.file.reader, channel))
         return self._arrays[channel]
 
-    def _compute(self, array: Any) -> Any:
-        return array.compute(scheduler="threads" if self.threads > 1 else "synchronous", num_workers=self.threads)
-
     def _check_channel(self, stated: str) -> None:
         if stated != self.file.channel:
             raise ValueError(f"it holds channel {stated}, not {self.file.channel}")
@@ -79,17 +82,53 @@ class AbiPiece(Piece):
     def stated(self) -> tuple[str | None, datetime]:
         return self.handler.nc.attrs.get("platform_ID"), as_utc(self.handler.start_time)
 
+    def orbit(self) -> dict[str, float]:
+        return {"satellite_nominal_longitude": float(self.handler["nominal_satellite_subpoint_lon"])}
+
     def read(self, channel: str, rows: slice, columns: slice) -> Floats:
         if "band_id" in self.handler:
             self._check_channel(f"C{int(self.handler.nc['band_id'].values.flat[0]):02d}")
-        values = self._lazy(channel).data[rows, columns]
-        if "DQF" in self.handler:
-            values = np.where(abi_flagged(self.handler)[rows, columns], np.float32(np.nan), values)
-        return self._compute(values)
+        with netCDF4.Dataset(self.path) as dataset:
+            dataset.set_auto_maskandscale(False)
+            counts = dataset["Rad"][rows, columns]
+            values = (
+                _look_up(self._table(channel), counts) if counts.itemsize == 2 else super().read(channel, rows, columns)
+            )
+            if "DQF" in dataset.variables:
+                np.copyto(values, np.nan, where=dataset["DQF"][rows, columns] != ABI_GOOD)
+        return values
+
+    def _table(self, channel: str) -> Floats:
+        """Show the handler every count in place of its image."""
+        whole = self.handler.nc
+        every_count = _EVERY_COUNT.view(whole["Rad"].dtype)
+        self.handler.nc = whole.assign(Rad=("count", every_count, dict(whole["Rad"].attrs)))
+        table = self.handler.get_dataset(*dataset_key(self.file.reader, channel)).to_numpy()
+        self.handler.nc = whole
+        return table
 
 
 class AhiHsdPiece(Piece):
     thread_safe = True
+
+    def read(self, channel: str, rows: slice, columns: slice) -> Floats:
+        with self.path.open("rb") as file:
+            header = self.handler._header = self.handler._read_header(file)
+            shape = header["block2"]["number_of_lines"].item(), header["block2"]["number_of_columns"].item()
+            counts = np.fromfile(file, "<u2", shape[0] * shape[1])
+        if counts.size < shape[0] * shape[1]:
+            raise ValueError(f"it ends in line {counts.size // shape[1] + 1} of {shape[0]}")
+        self._check_channel(f"B{header['block5']['band_number'].item():02d}")
+        # satpy places a segment by its name alone.
+        if (segment := header["block7"]["segment_sequence_number"].item()) != self.file.part:
+            raise ValueError(f"it is segment {segment}, not {self.file.part} as its name says")
+        table = np.asarray(self.handler.calibrate(_EVERY_COUNT.astype(np.float32), _BRIGHTNESS), np.float32)
+        table[[header["block5"][f"count_value_{kind}_pixels"].item() for kind in ("outside_scan", "error")]] = np.nan
+        return _look_up(table, counts.reshape(shape)[rows, columns])
+
+    def close(self) -> None:
+        super().close()
+        self.handler.is_zipped = False  # satpy keeps these handlers until exit, and then looks at this
 
     def _open(self, headers: Sequence[Any]) -> Any:
         return open_handler(self.file.reader, self.path, mask_space=False)  # done once, for all channels
@@ -135,7 +174,7 @@ class SeviriHritPiece(Piece):
         if header["compression_flag_for_data"]:
             import_extra("pyPublicDecompWT", "hrit", f"the compressed HRIT segment {self.file.path}")
         counts = HRITSegment(str(self.path), header).read_data()[rows, columns]
-        values = _seviri_table(self.handler, _BRIGHTNESS)[counts]
+        values = _look_up(_seviri_table(self.handler, _BRIGHTNESS), counts)
         quality = header["image_segment_line_quality"][rows]
         flags = (quality[f"line_{name}"] for name in ("validity", "radiometric_quality", "geometric_quality"))
         values[_bad_lines(*flags)] = np.nan
@@ -177,7 +216,7 @@ class SeviriNativePiece(Piece):
                 if file.readinto(buffer) != record:
                     raise ValueError(f"it ends in line {row + 1}")
         counts = dec10216(records[:, self._RECORD_HEADER :].ravel()).reshape(len(records), -1)[:, columns]
-        values = _seviri_table(self.handler, self._key(channel))[counts]
+        values = _look_up(_seviri_table(self.handler, self._key(channel)), counts)
         values[_bad_lines(*records[:, self._RECORD_HEADER - 3 : self._RECORD_HEADER].T)] = np.nan
         return values
 
@@ -205,7 +244,7 @@ class FciPiece(Piece):
         table = np.full(2**16, np.nan, np.float32)
         table[lowest : highest + 1] = self.handler.calibrate(valid, self._key(channel))
         table[int(self.handler.get(f"{name}/attr/_FillValue", -1))] = np.nan
-        return table[counts]
+        return _look_up(table, counts)
 
     def close(self) -> None:
         self.handler.file_handle.close()
@@ -227,9 +266,12 @@ PIECES: dict[str, type[Piece]] = {
 }
 
 
-def abi_flagged(handler: Any) -> Any:
-    """Lazily, the pixels of an ABI file that are not simply good. "Conditionally usable" ones can be kelvins off."""
-    return handler.nc["DQF"].data != 0
+def _look_up(table: Floats, counts: Integers) -> Floats:
+    """`table[counts]` for 16-bit counts, in blocks so that NumPy's widened copy of them stays in the cache."""
+    values, table = np.empty(counts.shape, np.float32), table.astype(np.float32)
+    for lines in blocks(len(counts), 16):
+        table.take(counts[lines].astype(np.uint16), out=values[lines], mode="clip")
+    return values
 
 
 def _seviri_table(handler: Any, calibration: Any) -> Floats:
@@ -238,7 +280,7 @@ def _seviri_table(handler: Any, calibration: Any) -> Floats:
 
     counts = np.arange(1024, dtype=np.float32)
     counts[0] = np.nan
-    return handler.calibrate(xr.DataArray(counts), calibration).to_numpy().astype(np.float32)
+    return handler.calibrate(xr.DataArray(counts), calibration).to_numpy()
 
 
 def _bad_lines(validity: Integers, radiometric: Integers, geometric: Integers) -> Booleans:

@@ -16,7 +16,7 @@ from geo_ishai.core.satellites import Platform, find_platform, instruments
 from geo_ishai.core.threads import available_cores
 from geo_ishai.inputs.imagery.geometry import Layout, area_layout, corner_in
 from geo_ishai.inputs.imagery.handlers import blame
-from geo_ishai.inputs.imagery.pieces import abi_flagged
+from geo_ishai.inputs.imagery.pieces import ABI_GOOD
 from geo_ishai.inputs.imagery.scans import operational_himawari
 from geo_ishai.inputs.imagery.slots import as_utc, in_slot, spell
 from geo_ishai.inputs.imagery.validity import satellite_longitude
@@ -113,7 +113,7 @@ class SceneImage:
                     if "DQF" in handler:
                         layout, flagged = area_layout(handler.get_area_def(None)), np.zeros(window.shape, bool)
                         line, column = corner_in(window, layout.grid, instrument, what)
-                        layout.paste(partial(_window_of, abi_flagged(handler)), flagged, -line, -column)
+                        layout.paste(partial(_window_of, handler.nc["DQF"].data != ABI_GOOD), flagged, -line, -column)
                         values[flagged] = np.nan
         return values
 

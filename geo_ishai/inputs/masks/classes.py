@@ -12,13 +12,19 @@ from geo_ishai.inputs.imagery.geometry import corner_in
 from geo_ishai.inputs.masks.names import NWC_READER
 from geo_ishai.inputs.masks.sources import Source
 
-_BINARY = {Sky.CLEAR: (0,), Sky.CLOUDY: (1,)}
-_FOUR_LEVELS = {Sky.CLEAR: (0, 1), Sky.CLOUDY: (2, 3)}  # clear, probably clear, probably cloudy, cloudy
-_EUMETSAT_GRIB = {Sky.CLEAR: (0, 1), Sky.CLOUDY: (2,)}  # clear sea, clear land, cloud
-_FCI_STATE = {Sky.CLEAR: (1,), Sky.CLOUDY: (2, 3), Sky.EXCLUDED: (4, 5, 6, 7, 8)}  # dust twice, ash twice, snow
+Classes = dict[Sky, tuple[int, ...]]  # the stored values that mean each
+
+_BINARY: Classes = {Sky.CLEAR: (0,), Sky.CLOUDY: (1,)}
+_FOUR_LEVELS: Classes = {Sky.CLEAR: (0, 1), Sky.CLOUDY: (2, 3)}  # clear, probably clear, probably cloudy, cloudy
+_EUMETSAT_GRIB: Classes = {Sky.CLEAR: (0, 1), Sky.CLOUDY: (2,)}  # clear sea, clear land, cloud
+_FCI_STATE: Classes = {
+    Sky.CLEAR: (1,),
+    Sky.CLOUDY: (2, 3),
+    Sky.EXCLUDED: (4, 5, 6, 7, 8),
+}  # dust twice, ash twice, snow
 
 # By reader: the fields that can serve as the mask, best first. Any other value, a fill for one, is unknown.
-MASK_FIELDS: dict[str, dict[str, dict[Sky, tuple[int, ...]]]] = {
+MASK_FIELDS: dict[str, dict[str, Classes]] = {
     NWC_READER: {"cma": _BINARY},
     "abi_l2_nc": {"BCM": _BINARY, "ACM": _FOUR_LEVELS},
     "ahi_l2_nc": {"cloud_mask": _FOUR_LEVELS, "cloud_mask_binary": _BINARY},
@@ -28,7 +34,7 @@ MASK_FIELDS: dict[str, dict[str, dict[Sky, tuple[int, ...]]]] = {
 }
 
 # What else a CMA may say of a clear pixel. In the dust and ash fields 2 means "not tested", which excludes nothing.
-CMA_DETAILS: dict[str, dict[Sky, tuple[int, ...]]] = {
+CMA_DETAILS: dict[str, Classes] = {
     "cma_cloudsnow": {Sky.CLOUDY: (1, 2), Sky.EXCLUDED: (3,)},
     "cma_dust": {Sky.EXCLUDED: (1,)},
     "cma_volcanic": {Sky.EXCLUDED: (1,)},
@@ -47,7 +53,7 @@ def read_sky(source: Source, reader: str, window: Grid, instrument: str) -> NDAr
 def _classify(source: Source, reader: str, rows: slice, columns: slice) -> NDArray[np.uint8]:
     sky = np.full((rows.stop - rows.start, columns.stop - columns.start), Sky.UNKNOWN, np.uint8)
 
-    def relabel(name: str, classes: dict[Sky, tuple[int, ...]], only: Sky) -> bool:
+    def relabel(name: str, classes: Classes, only: Sky) -> bool:
         if (field := source.field(name)) is None:
             return False
         values, open_to_change = np.asarray(field[rows, columns]), sky == only

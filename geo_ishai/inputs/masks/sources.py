@@ -59,7 +59,7 @@ class _NwcField:
 
     def __getitem__(self, window: tuple[slice, slice]) -> Any:
         values = self.variable[(0, *window) if self.variable.ndim == 3 else window]
-        return values.astype(np.float32).filled(np.nan) if np.ma.isMaskedArray(values) else values
+        return np.ma.filled(values.astype(np.float32), np.nan) if np.ma.isMaskedArray(values) else values
 
 
 def _nwc_source(dataset: Any, file: CloudFile, what: str, name: str) -> Source:
@@ -78,6 +78,8 @@ def _nwc_source(dataset: Any, file: CloudFile, what: str, name: str) -> Source:
     projection.update(word.lstrip("+").split("=", 1) for word in attributes["gdal_projection"].split() if "=" in word)
     if projection.get("proj") != "geos":
         raise DamagedInputError(f"{what} is not in the satellite's own projection: {attributes['gdal_projection']}")
+    if lacking := [key for key in ("a", "b", "h", "lon_0") if key not in projection]:
+        raise DamagedInputError(f"{what} lacks +{', +'.join(lacking)} in its gdal_projection")
     layout = make_layout(projection, tuple(float(attributes[corner]) for corner in _CORNERS), shape)
     return Source(what, layout, lambda key: _NwcField(dataset[key], shape) if key in dataset.variables else None)
 

@@ -1,0 +1,150 @@
+"""A page of maps: one panel for each field or flag of a product."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+from PIL import Image
+
+from geo_ishai.core.arrays import Floats
+from geo_ishai.outputs.colours import colours_at
+from geo_ishai.outputs.fields import Field
+from geo_ishai.pictures.geography import MapGrid, draw_geography
+from geo_ishai.pictures.page import CLOUD, FAINT_INK, HEADING_HEIGHT, MARGIN, NO_DATA, Page, Scale, house_style
+from geo_ishai.pictures.product import FlagGroup, Layer, Product
+
+# All lengths are in dots.
+_LEFT, _ABOVE, _BELOW, _FOOTER = 40, 30, 66, 26
+_NARROWEST_PANEL, _NARROWEST_PAGE = 400, 1000
+_BAR_HEIGHT, _ROOM_FOR_UNITS = 11, 52
+_SPACE = "#ffffff"
+_FLAG_COLOURS = ("#0072b2", "#e69f00", "#882255", "#009e73", "#56b4e9", "#cc79a7", "#f0e442")  # for colour blindness
+_FLAG_UNSET = "#f0ead8"
+# Cloud keeps to the middle greys, well clear of a scale's pale middle and of no data.
+_CLOUD_TEMPERATURES, _CLOUD_POSITIONS, _CLOUD_GREYS = (220.0, 295.0), (0.25, 0.68), 16
+
+
+@dataclass(frozen=True)
+class _Layout:
+    width: int  # of a map
+    height: int
+    across: int  # panels
+    down: int
+
+    @classmethod
+    def of(cls, grid: MapGrid, panels: int) -> "_Layout":
+        """Maps of equal area whatever their shape, in rows that suit a screen."""
+        aspect = grid.columns * grid.x_step / (grid.lines * grid.y_step)
+        area = 700_000 if panels == 1 else 400_000 if panels == 2 else 200_000 if panels < 10 else 110_000
+        width = min(math.sqrt(area * aspect), 1600, 1000 * aspect)
+        width, height = max(round(width), 2), max(round(width / aspect), 2)
+
+        def badness(across: int) -> float:
+            down = math.ceil(panels / across)
+            shape = across * max(width, _NARROWEST_PANEL) / (down * (height + _ABOVE + _BELOW))
+            return abs(math.log(shape / 1.5)) + 0.3 * (across * down - panels)
+
+        across = min(range(1, panels + 1), key=badness)
+        return cls(width, height, across, math.ceil(panels / across))
+
+    @property
+    def panel_width(self) -> int:
+        return max(self.width, _NARROWEST_PANEL)
+
+    @property
+    def cell(self) -> tuple[int, int]:
+        return _LEFT + self.panel_width + MARGIN // 2, _ABOVE + self.height + _BELOW
+
+    @property
+    def page(self) -> tuple[int, int]:
+        width = max(self.across * self.cell[0] + 2 * MARGIN, _NARROWEST_PAGE)
+        return width, HEADING_HEIGHT + self.down * self.cell[1] + _FOOTER
+
+    def corner(self, panel: int) -> tuple[int, int]:
+        """The top left of a panel's map."""
+        row, column = divmod(panel, self.across)
+        left = (self.page[0] - self.across * self.cell[0]) // 2 + column * self.cell[0] + _LEFT - MARGIN // 2
+        return left, HEADING_HEIGHT + row * self.cell[1] + _ABOVE
+
+
+def draw_maps(product: Product, layers: Sequence[Layer]) -> Image.Image:
+    """Each dot shows the value of one pixel: nothing is smoothed or averaged."""
+    grid = product.grid
+    layout = _Layout.of(grid, len(layers))
+    stride = max(grid.columns // layout.width, 1)
+    lines, columns = product.samples(stride)
+    on_earth = np.isfinite(grid.locate(lines[:, None], columns)[0])
+    is_cloud, cloud_temperature = product.cloud(stride)
+    backdrop = np.where(on_earth[..., None], _rgb(NO_DATA), _rgb(_SPACE))
+    backdrop[is_cloud] = _rgb(CLOUD) if cloud_temperature is None else _greys(cloud_temperature[is_cloud])
+
+    with house_style():
+        page = Page(*layout.page, product.heading)
+        for panel, layer in enumerate(layers):
+            left, top = layout.corner(panel)
+            key = page.axes(left, top + layout.height + 24, layout.panel_width - _ROOM_FOR_UNITS, _BAR_HEIGHT)
+            if isinstance(layer, Field):
+                title, image = layer.long_name, _field(product, layer, stride, backdrop, key)
+            else:
+                title, image = _flags(product, layer, stride, key)
+                image[~on_earth] = _rgb(_SPACE)
+            size = min(11, 1.2 * (layout.panel_width + _LEFT) / len(title))
+            page.write(left, top - 8, title, size=size, weight="bold")
+            _show(page.axes(left, top, layout.width, layout.height), image, grid, stride)
+        if any(isinstance(layer, Field) for layer in layers):
+            _footer(page, has_temperature=cloud_temperature is not None)
+        return page.image()
+
+
+def _field(product: Product, field: Field, stride: int, backdrop: NDArray[np.uint8], key: Axes) -> NDArray[np.uint8]:
+    scale, values = Scale(field.colours, field.shown, field.step), product.values(field.name, stride)
+    scale.draw_bar(key, field.units)
+    return np.where(np.isfinite(values)[..., None], scale.paint(values), backdrop)
+
+
+def _flags(product: Product, group: FlagGroup, stride: int, key: Axes) -> tuple[str, NDArray[np.uint8]]:
+    bits = product.stored(group.name, stride) & group.mask
+    image = np.full((*bits.shape, 3), _rgb(_FLAG_UNSET))
+    patches = []
+    for (value, meaning), colour in zip(group.meanings.items(), _FLAG_COLOURS, strict=False):
+        image[bits == value] = _rgb(colour)
+        patches.append(Patch(color=colour, label=meaning.replace("_", " ")))
+    patches.append(Patch(color=_FLAG_UNSET, label="not set"))
+    key.set_axis_off()
+    across = 4 if sum(map(len, group.meanings.values())) < 32 else 2
+    style = {"borderaxespad": 0, "borderpad": 0, "handlelength": 1, "columnspacing": 1, "handletextpad": 0.5}
+    key.legend(handles=patches, loc="upper left", ncols=across, fontsize=8, **style)
+    first, last = (group.mask & -group.mask).bit_length() - 1, group.mask.bit_length() - 1
+    return f"{group.name}, {f'bit {first}' if first == last else f'bits {first} to {last}'}", image
+
+
+def _show(axes: Axes, image: NDArray[np.uint8], grid: MapGrid, stride: int) -> None:
+    bottom, right = (size * stride - 0.5 for size in image.shape[:2])
+    axes.imshow(image, extent=(-0.5, right, bottom, -0.5), aspect="auto", interpolation="nearest")
+    axes.set(xlim=(-0.5, grid.columns - 0.5), ylim=(grid.lines - 0.5, -0.5))
+    draw_geography(axes, grid)
+
+
+def _footer(page: Page, has_temperature: bool) -> None:
+    greys = _greys(np.linspace(*_CLOUD_TEMPERATURES, _CLOUD_GREYS)) if has_temperature else _rgb(CLOUD)[None]
+    keys = (_rgb(NO_DATA)[None], "no data"), (greys, "cloud, lighter where colder" if has_temperature else "cloud")
+    for left, (colours, words) in zip((MARGIN, MARGIN + 110), keys, strict=True):
+        swatch = page.axes(left, page.height - 26, 32, _BAR_HEIGHT)
+        swatch.imshow(colours[None], aspect="auto", interpolation="nearest")
+        swatch.set_axis_off()
+        page.write(left + 39, page.height - 16, words)
+    credit = "geo-ishai  ·  coastlines: Natural Earth"
+    page.write(page.width - MARGIN, page.height - 16, credit, ha="right", size=8, color=FAINT_INK)
+
+
+def _greys(temperature: Floats) -> NDArray[np.uint8]:
+    level = np.rint(np.interp(temperature, _CLOUD_TEMPERATURES, (0, _CLOUD_GREYS - 1))).astype(int)
+    return colours_at("cloud", np.linspace(*_CLOUD_POSITIONS, _CLOUD_GREYS))[level]
+
+
+def _rgb(code: str) -> NDArray[np.uint8]:
+    return np.frombuffer(bytes.fromhex(code[1:]), np.uint8)

@@ -64,7 +64,7 @@ def make_fth(slot: Slot, _: SideFiles | None) -> tuple[Document, Scores]:
         document = fth_document(slot, survey.situation, survey.wanted, results)
         _compare_with_background(slot, survey, background, calibration, results, document)
 
-    scores = score(slot, results.quality, survey.in_view, observed, np.count_nonzero(results.outside))
+    scores = score(slot, results.quality, survey.in_view, observed, int(results.outside.sum()))
     scores = replace(scores, retrieved=int(np.count_nonzero(results.packed["fth"] != FILL)))
     slot.record |= {
         "fth_a": config.fth_a,

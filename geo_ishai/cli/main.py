@@ -18,6 +18,7 @@ _COMMANDS = {
     "fth": "products:fth",
     "fth-average": "fth_average:command",
     "fth-homogenise": "fth_homogenise:command",
+    "plot": "plot:command",
     "doctor": "doctor:command",
     "init": "init:command",
     "demo": "demo:command",

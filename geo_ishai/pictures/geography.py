@@ -71,10 +71,10 @@ def draw_geography(axes: Axes, grid: MapGrid) -> None:
     axes.tick_params(length=2, pad=2, labelsize=7.5)
     # Thinner on a continent or a disc. A pale halo keeps the lines visible on dark colours.
     is_wide = grid.columns * grid.x_step / axes.bbox.width > (8000 if isinstance(grid, Grid) else 0.08)
-    for kind, width in (("border", 0.45), ("coast", 0.75)):
-        width *= 0.65 if is_wide else 1
+    for kind, width in (("border", 0.45), ("coast", 0.7)):
+        width *= 0.55 if is_wide else 1
         halo = withStroke(linewidth=2.4 * width, foreground="white", alpha=0.45)
-        axes.plot(*_outline(grid, kind), color="#111111", linewidth=width, path_effects=[halo])
+        axes.plot(*_outline(grid, kind), color="#111111", linewidth=width, path_effects=[halo], snap=False)
 
 
 @cache

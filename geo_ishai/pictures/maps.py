@@ -10,22 +10,25 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from PIL import Image
 
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.outputs.colours import colours_at
 from geo_ishai.outputs.fields import Field
 from geo_ishai.pictures.geography import MapGrid, draw_geography
-from geo_ishai.pictures.page import CLOUD, FAINT_INK, HEADING_HEIGHT, MARGIN, NO_DATA, Page, Scale, house_style
-from geo_ishai.pictures.product import FlagGroup, Layer, Product
+from geo_ishai.pictures.page import CLOUD, FAINT_INK, HEADING_HEIGHT, MARGIN, NO_DATA, Page, Scale, house_style, rgb
+from geo_ishai.pictures.product import Dots, FlagGroup, Layer, Product
 
 # All lengths are in dots.
 _LEFT, _ABOVE, _BELOW, _FOOTER = 40, 30, 66, 26
-_NARROWEST_PANEL, _NARROWEST_PAGE = 400, 1000
+_NARROWEST_PANEL, _NARROWEST_PAGE = 340, 1000
 _BAR_HEIGHT, _ROOM_FOR_UNITS = 11, 52
-_SPACE = "#ffffff"
+_SWATCH = 12, 32
+_SPACE, _HATCH = "#ffffff", "#565656"
 _FLAG_COLOURS = ("#0072b2", "#e69f00", "#882255", "#009e73", "#56b4e9", "#cc79a7", "#f0e442")  # for colour blindness
 _FLAG_UNSET = "#f0ead8"
 # Cloud keeps to the middle greys, well clear of a scale's pale middle and of no data.
-_CLOUD_TEMPERATURES, _CLOUD_POSITIONS, _CLOUD_GREYS = (220.0, 295.0), (0.25, 0.68), 16
+_CLOUD_TEMPERATURES, _CLOUD_POSITIONS, _CLOUD_GREYS = (220.0, 295.0), (0.28, 0.66), 16
+
+Picture = NDArray[np.uint8]  # (..., 3) RGB
 
 
 @dataclass(frozen=True)
@@ -73,14 +76,17 @@ class _Layout:
 
 def draw_maps(product: Product, layers: Sequence[Layer]) -> Image.Image:
     """Each dot shows the value of one pixel: nothing is smoothed or averaged."""
-    grid = product.grid
-    layout = _Layout.of(grid, len(layers))
-    stride = max(grid.columns // layout.width, 1)
-    lines, columns = product.samples(stride)
-    on_earth = np.isfinite(grid.locate(lines[:, None], columns)[0])
-    is_cloud, cloud_temperature = product.cloud(stride)
-    backdrop = np.where(on_earth[..., None], _rgb(NO_DATA), _rgb(_SPACE))
-    backdrop[is_cloud] = _rgb(CLOUD) if cloud_temperature is None else _greys(cloud_temperature[is_cloud])
+    layout = _Layout.of(product.grid, len(layers))
+    dots = layout.height, layout.width
+    on_earth, (is_cloud, cloud_temperature) = product.on_earth(dots), product.cloud(dots)
+    backdrop, keys = np.where(on_earth[..., None], _hatched(dots), rgb(_SPACE)), {"no data": _hatched(_SWATCH)}
+    if any(isinstance(layer, Field) and "Missing where 850 hPa" in layer.comment for layer in layers):
+        keys = {"no data, or ground too high for the field": keys["no data"]}
+    if cloud_temperature is not None:
+        backdrop[is_cloud] = _greys(cloud_temperature[is_cloud])
+        keys["cloud, lighter where colder"] = _greys(np.linspace(*_CLOUD_TEMPERATURES, _CLOUD_GREYS))[None]
+    elif is_cloud is not None:
+        backdrop[is_cloud], keys["cloud"] = rgb(CLOUD), rgb(CLOUD)[None, None]
 
     with house_style():
         page = Page(*layout.page, product.heading)
@@ -88,30 +94,27 @@ def draw_maps(product: Product, layers: Sequence[Layer]) -> Image.Image:
             left, top = layout.corner(panel)
             key = page.axes(left, top + layout.height + 24, layout.panel_width - _ROOM_FOR_UNITS, _BAR_HEIGHT)
             if isinstance(layer, Field):
-                title, image = layer.long_name, _field(product, layer, stride, backdrop, key)
+                title, image = layer.long_name, _field(layer, product.values(layer.name, dots), backdrop, key)
             else:
-                title, image = _flags(product, layer, stride, key)
-                image[~on_earth] = _rgb(_SPACE)
-            size = min(11, 1.2 * (layout.panel_width + _LEFT) / len(title))
-            page.write(left, top - 8, title, size=size, weight="bold")
-            _show(page.axes(left, top, layout.width, layout.height), image, grid, stride)
-        if any(isinstance(layer, Field) for layer in layers):
-            _footer(page, has_temperature=cloud_temperature is not None)
+                title, image = _flags(layer, product.stored(layer.name, dots) & layer.mask, key)
+                image[~on_earth] = rgb(_SPACE)
+            page.write(left, top - 8, title, size=min(11, 1.15 * (layout.panel_width + 20) / len(title)), weight="bold")
+            _show(page.axes(left, top, layout.width, layout.height), image, product.grid)
+        _footer(page, keys if any(isinstance(layer, Field) for layer in layers) else {})
         return page.image()
 
 
-def _field(product: Product, field: Field, stride: int, backdrop: NDArray[np.uint8], key: Axes) -> NDArray[np.uint8]:
-    scale, values = Scale(field.colours, field.shown, field.step), product.values(field.name, stride)
+def _field(field: Field, values: Floats, backdrop: Picture, key: Axes) -> Picture:
+    scale = Scale(field.colours, field.shown, field.step)
     scale.draw_bar(key, field.units)
     return np.where(np.isfinite(values)[..., None], scale.paint(values), backdrop)
 
 
-def _flags(product: Product, group: FlagGroup, stride: int, key: Axes) -> tuple[str, NDArray[np.uint8]]:
-    bits = product.stored(group.name, stride) & group.mask
-    image = np.full((*bits.shape, 3), _rgb(_FLAG_UNSET))
+def _flags(group: FlagGroup, bits: Integers, key: Axes) -> tuple[str, Picture]:
+    image = np.full((*bits.shape, 3), rgb(_FLAG_UNSET))
     patches = []
     for (value, meaning), colour in zip(group.meanings.items(), _FLAG_COLOURS, strict=False):
-        image[bits == value] = _rgb(colour)
+        image[bits == value] = rgb(colour)
         patches.append(Patch(color=colour, label=meaning.replace("_", " ")))
     patches.append(Patch(color=_FLAG_UNSET, label="not set"))
     key.set_axis_off()
@@ -122,29 +125,31 @@ def _flags(product: Product, group: FlagGroup, stride: int, key: Axes) -> tuple[
     return f"{group.name}, {f'bit {first}' if first == last else f'bits {first} to {last}'}", image
 
 
-def _show(axes: Axes, image: NDArray[np.uint8], grid: MapGrid, stride: int) -> None:
-    bottom, right = (size * stride - 0.5 for size in image.shape[:2])
-    axes.imshow(image, extent=(-0.5, right, bottom, -0.5), aspect="auto", interpolation="nearest")
-    axes.set(xlim=(-0.5, grid.columns - 0.5), ylim=(grid.lines - 0.5, -0.5))
+def _show(axes: Axes, image: Picture, grid: MapGrid) -> None:
+    edges = -0.5, grid.columns - 0.5, grid.lines - 0.5, -0.5
+    axes.imshow(image, extent=edges, aspect="auto", interpolation="nearest")
+    axes.set(xlim=edges[:2], ylim=edges[2:])
     draw_geography(axes, grid)
 
 
-def _footer(page: Page, has_temperature: bool) -> None:
-    greys = _greys(np.linspace(*_CLOUD_TEMPERATURES, _CLOUD_GREYS)) if has_temperature else _rgb(CLOUD)[None]
-    keys = (_rgb(NO_DATA)[None], "no data"), (greys, "cloud, lighter where colder" if has_temperature else "cloud")
-    for left, (colours, words) in zip((MARGIN, MARGIN + 110), keys, strict=True):
-        swatch = page.axes(left, page.height - 26, 32, _BAR_HEIGHT)
-        swatch.imshow(colours[None], aspect="auto", interpolation="nearest")
+def _footer(page: Page, keys: dict[str, Picture]) -> None:
+    left = MARGIN
+    for words, colours in keys.items():
+        swatch = page.axes(left, page.height - 26, _SWATCH[1], _SWATCH[0])
+        swatch.imshow(colours, aspect="auto", interpolation="nearest")
         swatch.set_axis_off()
-        page.write(left + 39, page.height - 16, words)
+        page.write(left + _SWATCH[1] + 7, page.height - 16, words)
+        left += _SWATCH[1] + 30 + round(6.5 * len(words))
     credit = "geo-ishai  ·  coastlines: Natural Earth"
     page.write(page.width - MARGIN, page.height - 16, credit, ha="right", size=8, color=FAINT_INK)
 
 
-def _greys(temperature: Floats) -> NDArray[np.uint8]:
+def _hatched(dots: Dots) -> Picture:
+    """No data. The stripes tell it from the dark end of a scale."""
+    line, column = np.ogrid[: dots[0], : dots[1]]
+    return np.where(((line + column) % 7 == 0)[..., None], rgb(_HATCH), rgb(NO_DATA))
+
+
+def _greys(temperature: Floats) -> Picture:
     level = np.rint(np.interp(temperature, _CLOUD_TEMPERATURES, (0, _CLOUD_GREYS - 1))).astype(int)
     return colours_at("cloud", np.linspace(*_CLOUD_POSITIONS, _CLOUD_GREYS))[level]
-
-
-def _rgb(code: str) -> NDArray[np.uint8]:
-    return np.frombuffer(bytes.fromhex(code[1:]), np.uint8)

@@ -29,7 +29,8 @@ DOTS_PER_INCH = 100
 HEADING_HEIGHT, MARGIN = 84, 20  # dots
 INK, FAINT_INK = "#1f2328", "#57606a"
 # Both are far from the near-white middle of a diverging scale, and from each other.
-CLOUD, NO_DATA = "#a0a0a0", "#333333"
+CLOUD, NO_DATA = "#909090", "#383838"
+GROUND = "#3d3028"
 
 _MOST_BANDS = 42
 _UNITS = {"kg m-2": "kg/m²", "J kg-1": "J/kg", "degC": "°C", "1": ""}
@@ -123,6 +124,7 @@ class Scale:
         if edges[1] - edges[0] < finest:  # whole numbers get a band each
             edges = np.arange(low - finest / 2, high + finest, finest)
         self.edges, self._shown = edges, shown
+        self._is_whole = finest >= 1
         self.colours = colours_at(colours, np.linspace(0, 1, len(edges) - 1))
 
     def paint(self, values: Floats) -> NDArray[np.uint8]:
@@ -131,7 +133,8 @@ class Scale:
 
     def draw_bar(self, axes: Axes, units: str, orientation: str = "horizontal") -> None:
         bands = ScalarMappable(BoundaryNorm(self.edges, len(self.colours)), ListedColormap(self.colours / 255))
-        ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*self._shown)
+        ticks = MaxNLocator(8, steps=[1, 2, 5, 10], integer=self._is_whole).tick_values(*self._shown)
+        ticks = ticks[(ticks >= self.edges[0]) & (ticks <= self.edges[-1] + 1e-9)]
         bar = axes.figure.colorbar(bands, cax=axes, orientation=orientation, ticks=ticks, format="{x:g}")
         bar.minorticks_off()
         axes.tick_params(length=3, pad=2, labelcolor=INK)
@@ -140,6 +143,24 @@ class Scale:
             axes.annotate(units, (1, 0.5), (7, 0), xycoords="axes fraction", textcoords="offset points", va="center")
         else:
             axes.set_title(units, size=9)
+
+
+def rgb(code: str) -> NDArray[np.uint8]:
+    return np.frombuffer(bytes.fromhex(code[1:]), np.uint8)
+
+
+def pressure_axis(axes: Axes, bottom: float, top: float) -> None:
+    """Logarithmic, with the standard levels; in hPa."""
+    levels = [level for level in (1000, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100) if level >= top]
+    axes.set(yscale="log", ylim=(bottom, top), ylabel="Pressure, hPa")
+    axes.set_yticks(levels, map(str, levels))
+    axes.minorticks_off()
+
+
+def require_suffix(path: Path, suffix: str) -> None:
+    """This also keeps a slip of the hand from replacing a product with its picture."""
+    if path.suffix.lower() != suffix:
+        raise ConfigurationError(f"{path} would hold a {suffix[1:].upper()} picture: end its name with {suffix}")
 
 
 def write_png(image: Image.Image, path: Path) -> None:
@@ -155,9 +176,6 @@ def write_gif(frames: Iterable[Image.Image], path: Path, milliseconds: list[int]
 
 
 def _write(image: Image.Image, path: Path, kind: str, **options: Any) -> None:
-    # This also keeps a slip of the hand from replacing a product with its picture.
-    if path.suffix.upper() != f".{kind}":
-        raise ConfigurationError(f"{path} would hold a {kind} picture: end its name with .{kind.lower()}")
     stream = io.BytesIO()
     image.save(stream, kind, **options)
     with atomic_path(path) as partial:

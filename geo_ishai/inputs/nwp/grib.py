@@ -42,6 +42,8 @@ def grib_fields(file: FileStamp, valid: datetime, span: tuple[int, int], codes: 
         for header in headers(stream, *span):
             if header.valid != valid or (meaning := _meaning(stream, header)) is None:
                 continue
+            if header.level_kind == "pressure" and not 0 < header.level <= 1100:  # GRIB1 rounds 0.4 hPa to 0
+                continue
             if header.signature not in names:
                 names[header.signature] = _quantity(meaning, codes)
             if (name := names[header.signature]) is None:

@@ -13,7 +13,20 @@ RUN = datetime(2020, 6, 1, tzinfo=UTC)
 PRESSURES = (100, 200, 300, 500, 700, 850, 1000)
 TROPOSPHERE = (LEVELS > 100) & (LEVELS < 940)
 AT_300 = int(np.flatnonzero(LEVELS == 300)[0])
-PARAMETERS = dict(t=130, q=133, r=157, o3=203, z=129, skt=235, sp=134, lnsp=152, lsm=172, msl=151, t2m=167, u=131)
+PARAMETERS = {
+    "t": 130,
+    "q": 133,
+    "r": 157,
+    "o3": 203,
+    "z": 129,
+    "skt": 235,
+    "sp": 134,
+    "lnsp": 152,
+    "lsm": 172,
+    "msl": 151,
+    "t2m": 167,
+    "u": 131,
+}
 
 
 def pattern(latitude, longitude):
@@ -39,14 +52,14 @@ def surface_pressure(latitude, longitude, pressure=None, hours=0):
 
 
 def regular(north=50, south=40, west=-5, east=10, step=1.0, **keys):
-    corners = dict(
-        latitudeOfFirstGridPointInDegrees=north,
-        latitudeOfLastGridPointInDegrees=south,
-        longitudeOfFirstGridPointInDegrees=west,
-        longitudeOfLastGridPointInDegrees=east,
-    )
-    counts = dict(Ni=round(((east - west) % 360 or 360) / step) + 1, Nj=round(abs(north - south) / step) + 1)
-    return counts | corners | dict(iDirectionIncrementInDegrees=step, jDirectionIncrementInDegrees=step) | keys
+    corners = {
+        "latitudeOfFirstGridPointInDegrees": north,
+        "latitudeOfLastGridPointInDegrees": south,
+        "longitudeOfFirstGridPointInDegrees": west,
+        "longitudeOfLastGridPointInDegrees": east,
+    }
+    counts = {"Ni": round(((east - west) % 360 or 360) / step) + 1, "Nj": round(abs(north - south) / step) + 1}
+    return counts | corners | {"iDirectionIncrementInDegrees": step, "jDirectionIncrementInDegrees": step} | keys
 
 
 class Grid:
@@ -71,8 +84,10 @@ class Grid:
         kind = "surface" if level is None else "isobaricInhPa" if pv is None else "hybrid"
         packing = keys.pop("packingType", None)
         first = {key: keys.pop(key) for key in ("productDefinitionTemplateNumber",) if key in keys}
-        times = dict(dataDate=int(f"{run:%Y%m%d}"), dataTime=int(f"{run:%H%M}"), step=lead)
-        for key, value in (first | dict(typeOfLevel=kind, level=level or 0, paramId=PARAMETERS[name]) | times).items():
+        times = {"dataDate": int(f"{run:%Y%m%d}"), "dataTime": int(f"{run:%H%M}"), "step": lead}
+        for key, value in (
+            first | {"typeOfLevel": kind, "level": level or 0, "paramId": PARAMETERS[name]} | times
+        ).items():
             eccodes.codes_set(handle, key, value)
         if pv is not None:
             eccodes.codes_set(handle, "PVPresent", 1)
@@ -94,7 +109,7 @@ class Grid:
         """Messages of one step. A field is a function of place, pressure and hours, a constant, or None to omit it."""
         hours = (run - RUN).total_seconds() / 3600 + lead
         messages = []
-        for name, field in (dict(sp=surface_pressure, skt=skin, t=temperature, q=humidity) | fields).items():
+        for name, field in ({"sp": surface_pressure, "skt": skin, "t": temperature, "q": humidity} | fields).items():
             for level in [] if field is None else levels if name in ("t", "q", "r", "o3", "z", "u") else [None]:
                 values = field(*self.places, level, hours) if callable(field) else field
                 if values is not None:

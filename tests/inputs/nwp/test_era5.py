@@ -11,8 +11,8 @@ from geo_ishai.inputs.nwp.fields import UnfinishedFileError
 from tests.inputs.nwp import synthetic
 from tests.inputs.nwp.synthetic import PRESSURES, RUN, Grid, assert_analytic, background, find
 
-UPPER = dict(t=(synthetic.temperature, "K"), q=(synthetic.humidity, "kg kg**-1"))
-SINGLE = dict(skt=(synthetic.skin, "K"), sp=(synthetic.surface_pressure, "Pa"))
+UPPER = {"t": (synthetic.temperature, "K"), "q": (synthetic.humidity, "kg kg**-1")}
+SINGLE = {"skt": (synthetic.skin, "K"), "sp": (synthetic.surface_pressure, "Pa")}
 
 
 def write(path, fields, old, longitude=None, expver=False, level_unit=None, **attributes):
@@ -27,7 +27,7 @@ def write(path, fields, old, longitude=None, expver=False, level_unit=None, **at
     if "t" in fields:
         unit = level_unit or ("millibars" if old else "hPa")
         axes["level" if old else "pressure_level"] = levels, "i4" if old else "f8", unit
-    axes |= dict(latitude=(latitude, "f4", "degrees_north"), longitude=(longitude, "f4", "degrees_east"))
+    axes |= {"latitude": (latitude, "f4", "degrees_north"), "longitude": (longitude, "f4", "degrees_east")}
     with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET" if old else "NETCDF4") as dataset:
         for name, (values, kind, unit) in axes.items():
             dataset.createDimension(name, len(values))
@@ -40,7 +40,7 @@ def write(path, fields, old, longitude=None, expver=False, level_unit=None, **at
             pressure = levels[:, None, None] if "t" in fields else None
             values = np.ma.array([field(latitude[:, None], longitude, pressure, hour) for hour in hours])
             variable = dataset.createVariable(name, "i2" if old else "f4", tuple(axes), zlib=not old, fill_value=-32767)
-            variable.setncatts(dict(units=unit) | attributes)
+            variable.setncatts({"units": unit} | attributes)
             if old:
                 variable.scale_factor, variable.add_offset = np.ptp(values) / 65000, (values.max() + values.min()) / 2
             if expver:  # the first hour is final, the others preliminary
@@ -75,7 +75,7 @@ def test_a_truncated_file_is_refused(tmp_path, old, capfd):
 
 
 def test_other_units_are_refused(tmp_path):
-    write(tmp_path / "a.nc", UPPER | dict(q=(synthetic.humidity, "g/kg")), False)
+    write(tmp_path / "a.nc", UPPER | {"q": (synthetic.humidity, "g/kg")}, False)
     with pytest.raises(DamagedInputError, match="is in g/kg, not kg/kg"):
         background(tmp_path)
 

@@ -78,15 +78,15 @@ def saturation(kelvin, ice_share):
 @pytest.mark.parametrize(
     ("keys", "phase", "kelvin", "ice_share"),
     [
-        (dict(centre="ecmf"), "AUTO", 235.0, 1),
-        (dict(centre="ecmf"), "AUTO", 261.655, 0.75),
-        (dict(centre="ecmf"), "WATER", 245.0, 0),
-        (dict(centre="kwbc", generatingProcessIdentifier=96), "AUTO", 258.15, 0.75),
-        (dict(centre="kwbc", generatingProcessIdentifier=84), "AUTO", 245.0, 0),
-        (dict(centre="edzw"), "AUTO", 245.0, 0),
-        (dict(centre="edzw"), "MIXED", 245.0, 1),
-        (dict(centre="egrr"), "ICE", 263.0, 1),
-        (dict(centre="egrr"), "ICE", 280.0, 0),
+        ({"centre": "ecmf"}, "AUTO", 235.0, 1),
+        ({"centre": "ecmf"}, "AUTO", 261.655, 0.75),
+        ({"centre": "ecmf"}, "WATER", 245.0, 0),
+        ({"centre": "kwbc", "generatingProcessIdentifier": 96}, "AUTO", 258.15, 0.75),
+        ({"centre": "kwbc", "generatingProcessIdentifier": 84}, "AUTO", 245.0, 0),
+        ({"centre": "edzw"}, "AUTO", 245.0, 0),
+        ({"centre": "edzw"}, "MIXED", 245.0, 1),
+        ({"centre": "egrr"}, "ICE", 263.0, 1),
+        ({"centre": "egrr"}, "ICE", 280.0, 0),
     ],
 )
 def test_relative_humidity_by_centre_and_keyword(tmp_path, grid, keys, phase, kelvin, ice_share):
@@ -99,7 +99,7 @@ def test_relative_humidity_by_centre_and_keyword(tmp_path, grid, keys, phase, ke
 
 def test_saturation_in_very_cold_air_shows_an_unknown_model_to_blend(tmp_path, grid):
     cirrus = np.where(grid.places[0] > 48, 100.0, 40.0)
-    write(tmp_path / "a", grid.step(keys=dict(centre="egrr"), t=225.0, q=None, r=cirrus))
+    write(tmp_path / "a", grid.step(keys={"centre": "egrr"}, t=225.0, q=None, r=cirrus))
     assert noted(background(tmp_path)[0], "blended")
 
 
@@ -160,8 +160,8 @@ def test_skin_temperature_is_plain_temperature_on_the_surface_at_ncep(tmp_path, 
 def test_surface_pressure_is_derived_and_recorded(tmp_path, grid, source):
     scale_height, sea_level = 287.05 * 270 / 9.80665, 1013.25 if source == "standard" else 990.0
     fields = {
-        "heights": dict(z=lambda *place: 9.80665 * scale_height * np.log(sea_level / place[2])),
-        "sea-level pressure": dict(msl=100 * sea_level),
+        "heights": {"z": lambda *place: 9.80665 * scale_height * np.log(sea_level / place[2])},
+        "sea-level pressure": {"msl": 100 * sea_level},
         "standard": {},
     }[source]
     write(tmp_path / "a", grid.step(sp=None, t=270.0, q=2e-5, **fields), [grid.message("z", 9999.0)])
@@ -185,15 +185,15 @@ def test_levels_masked_below_ground_are_extrapolated(tmp_path, grid):
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        (dict(t=15.0), "temperature at .* outside 90 to 360: supply it in K"),
-        (dict(t=lambda *place: np.where(place[0] == 45, 9999, 250)), "marked as missing"),
-        (dict(q=lambda *place: 1000 * humidity(*place)), "in kg/kg"),
-        (dict(q=0.0), "nowhere above 0"),
-        (dict(q=lambda *place: humidity(*place[:2], 1100 - place[2]), t=225.0), "times saturation"),
-        (dict(q=None, r=0.6), "in %"),
-        (dict(sp=1000.0), "in Pa"),
-        (dict(skt=20.0), "skin temperature"),
-        (dict(o3=3.0), "ozone"),
+        ({"t": 15.0}, "temperature at .* outside 90 to 360: supply it in K"),
+        ({"t": lambda *place: np.where(place[0] == 45, 9999, 250)}, "marked as missing"),
+        ({"q": lambda *place: 1000 * humidity(*place)}, "in kg/kg"),
+        ({"q": 0.0}, "nowhere above 0"),
+        ({"q": lambda *place: humidity(*place[:2], 1100 - place[2]), "t": 225.0}, "times saturation"),
+        ({"q": None, "r": 0.6}, "in %"),
+        ({"sp": 1000.0}, "in Pa"),
+        ({"skt": 20.0}, "skin temperature"),
+        ({"o3": 3.0}, "ozone"),
     ],
 )
 def test_impossible_values_are_refused(tmp_path, grid, fields, words):
@@ -249,3 +249,8 @@ def test_results_do_not_depend_on_region_blocks_or_threads(tmp_path):
     )
     for name, values in vars(whole.concatenate([columns for columns, _ in pieces])).items():
         np.testing.assert_array_equal(values, getattr(whole, name))
+
+
+def test_a_level_rounded_to_zero_is_left_out(tmp_path):
+    grid = Grid(edition=1)
+    assert_analytic(write(tmp_path / "a", grid.step(), [grid.message("t", 260.0, 0)]))

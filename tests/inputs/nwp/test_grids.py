@@ -6,21 +6,21 @@ import pytest
 from geo_ishai.core.errors import DamagedInputError
 from tests.inputs.nwp.synthetic import Grid, assert_analytic, background, regular, skin, temperature, write
 
-MAP = dict(Ni=30, Nj=24, jScansPositively=1, DxInMetres=60000, DyInMetres=50000)
+MAP = {"Ni": 30, "Nj": 24, "jScansPositively": 1, "DxInMetres": 60000, "DyInMetres": 50000}
 
 
 def first_point(latitude, longitude):
-    return dict(latitudeOfFirstGridPointInDegrees=latitude, longitudeOfFirstGridPointInDegrees=longitude)
+    return {"latitudeOfFirstGridPointInDegrees": latitude, "longitudeOfFirstGridPointInDegrees": longitude}
 
 
 def lambert(sign, **keys):
-    cone = dict(Latin1InDegrees=30 * sign, Latin2InDegrees=60 * sign, LaDInDegrees=30 * sign, LoVInDegrees=355)
-    return dict(gridType="lambert") | MAP | first_point(38 if sign > 0 else -50, 350) | cone | keys
+    cone = {"Latin1InDegrees": 30 * sign, "Latin2InDegrees": 60 * sign, "LaDInDegrees": 30 * sign, "LoVInDegrees": 355}
+    return {"gridType": "lambert"} | MAP | first_point(38 if sign > 0 else -50, 350) | cone | keys
 
 
 def polar(sign):
-    pole = dict(projectionCentreFlag=128 * (sign < 0), LaDInDegrees=60 * sign, orientationOfTheGridInDegrees=10)
-    return dict(gridType="polar_stereographic") | MAP | first_point(55 * sign, 340) | pole
+    pole = {"projectionCentreFlag": 128 * (sign < 0), "LaDInDegrees": 60 * sign, "orientationOfTheGridInDegrees": 10}
+    return {"gridType": "polar_stereographic"} | MAP | first_point(55 * sign, 340) | pole
 
 
 GRIDS = {
@@ -35,14 +35,26 @@ GRIDS = {
     "Lambert, south": lambda: Grid(lambert(-1, projectionCentreFlag=128)),
     "Lambert, ellipsoid": lambda: Grid(lambert(1, shapeOfTheEarth=5)),
     "Mercator": lambda: Grid(
-        dict(gridType="mercator", Ni=30, Nj=24, jScansPositively=1, DiInMetres=60000, DjInMetres=50000, LaDInDegrees=20)
-        | dict(latitudeOfLastGridPointInDegrees=20.6, longitudeOfLastGridPointInDegrees=186.6, orientationOfTheGrid=0)
+        {
+            "gridType": "mercator",
+            "Ni": 30,
+            "Nj": 24,
+            "jScansPositively": 1,
+            "DiInMetres": 60000,
+            "DjInMetres": 50000,
+            "LaDInDegrees": 20,
+        }
+        | {
+            "latitudeOfLastGridPointInDegrees": 20.6,
+            "longitudeOfLastGridPointInDegrees": 186.6,
+            "orientationOfTheGrid": 0,
+        }
         | first_point(10, 170)
     ),
     "polar stereographic": lambda: Grid(polar(1)),
     "polar stereographic, south": lambda: Grid(polar(-1)),
     "rotated": lambda: Grid(
-        dict(gridType="rotated_ll")
+        {"gridType": "rotated_ll"}
         | regular(6, -6, -8, 8, latitudeOfSouthernPoleInDegrees=-40, longitudeOfSouthernPoleInDegrees=10)
     ),
 }
@@ -69,7 +81,7 @@ def test_scanning_modes(tmp_path, mode, edition):
     if mode & 16:
         longitude[1::2] = longitude[1::2, ::-1]
     places = [values.ravel("F" if mode & 32 else "C") for values in (latitude, longitude)]
-    keys = regular(north[0], north[-1], east[0], east[-1]) | dict(Ni=16, scanningMode=mode)
+    keys = regular(north[0], north[-1], east[0], east[-1]) | {"Ni": 16, "scanningMode": mode}
     write(tmp_path / "a", Grid(keys, edition, places=places).step())
     forecast = assert_analytic(tmp_path)
     latitude, longitude, columns = forecast.model_columns()
@@ -78,7 +90,7 @@ def test_scanning_modes(tmp_path, mode, edition):
 
 def test_a_map_scanned_from_its_north_east_corner(tmp_path):
     places = [values[::-1] for values in Grid(lambert(1)).places]
-    keys = lambert(1) | first_point(places[0][0], places[1][0]) | dict(jScansPositively=0, iScansNegatively=1)
+    keys = lambert(1) | first_point(places[0][0], places[1][0]) | {"jScansPositively": 0, "iScansNegatively": 1}
     write(tmp_path / "a", Grid(keys, places=places).step())
     assert_analytic(tmp_path)
 
@@ -92,7 +104,7 @@ def test_a_global_grid_has_no_seam(tmp_path, west, east):
 
 @pytest.mark.parametrize("packing", ["grid_ccsds", "grid_jpeg", "grid_complex", "grid_ieee"])
 def test_packings(tmp_path, packing):
-    write(tmp_path / "a", Grid().step(keys=dict(packingType=packing, bitsPerValue=16)))
+    write(tmp_path / "a", Grid().step(keys={"packingType": packing, "bitsPerValue": 16}))
     assert_analytic(tmp_path, tolerance=0.02)
 
 
@@ -100,14 +112,14 @@ def test_packings(tmp_path, packing):
 def test_simple_packing_agrees_with_eccodes(tmp_path, bits):
     """GRIB2 is unpacked by us, and the same integers under CCSDS by ecCodes."""
     results = []
-    for packing in ({}, dict(packingType="grid_ccsds")):
-        path = write(tmp_path / f"{len(packing)}", Grid().step(keys=dict(bitsPerValue=bits) | packing))
+    for packing in ({}, {"packingType": "grid_ccsds"}):
+        path = write(tmp_path / f"{len(packing)}", Grid().step(keys={"bitsPerValue": bits} | packing))
         results.append(background(path, *Grid().places)[1].temperature)
     np.testing.assert_allclose(*results, rtol=2e-7)
 
 
 def test_packed_data_that_crashes_eccodes_is_reported_as_damage(tmp_path, capfd):
-    messages = Grid().step(keys=dict(packingType="grid_jpeg", bitsPerValue=16))
+    messages = Grid().step(keys={"packingType": "grid_jpeg", "bitsPerValue": 16})
     size_marker = messages[2].index(b"\xff\x4f\xff\x51")
     damaged = bytearray(messages[2])
     damaged[size_marker + 15] = 127  # the image is now far higher than the grid
@@ -163,7 +175,7 @@ def test_a_header_that_contradicts_its_scanning_direction_is_refused(tmp_path):
 
 
 def test_an_unstructured_grid_is_refused_by_name(tmp_path):
-    grid = Grid(dict(gridType="unstructured_grid"), places=Grid(dict(Ni=16, Nj=31)).places)
+    grid = Grid({"gridType": "unstructured_grid"}, places=Grid({"Ni": 16, "Nj": 31}).places)
     write(tmp_path / "a", grid.step())
     with pytest.raises(DamagedInputError, match=r"unstructured grid.*latitude-longitude"):
         background(tmp_path)

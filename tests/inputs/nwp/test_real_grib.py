@@ -204,5 +204,5 @@ def test_the_backgrounds_of_the_simulated_cases(reference_data, case, slot, mode
     assert inside.all()
     found = Diagnostics(columns.surface_pressure).indices(columns.temperature, columns.humidity, ["tpw", "li"])
     found["skt"] = columns.skin_temperature
-    for name, limit in dict(tpw=0.15, li=0.3, skt=0.15).items():
+    for name, limit in {"tpw": 0.15, "li": 0.3, "skt": 0.15}.items():
         assert np.nanmedian(np.abs(found[name] - expected[name])) < limit

@@ -168,14 +168,14 @@ def test_a_file_that_changes_after_it_was_chosen_is_refused(tmp_path, grid):
 
 
 def test_members_statistics_and_other_models_are_not_mixed_in(tmp_path, grid):
-    wrong = dict(t=250.0, skt=200.0, levels=(100, 200, 300, 400, 500, 700, 850, 925, 1000))
-    member = grid.step(keys=dict(productDefinitionTemplateNumber=1, perturbationNumber=3), **wrong)
-    spread = grid.step(keys=dict(productDefinitionTemplateNumber=2), **wrong)
-    mean = grid.step(keys=dict(productDefinitionTemplateNumber=8), **wrong)
-    old_member = Grid(edition=1).step(keys=dict(localDefinitionNumber=1, marsType="pf", number=4), **wrong)
-    old_spread = Grid(edition=1).step(keys=dict(localDefinitionNumber=1, marsType="es"), **wrong)
-    old_mean = Grid(edition=1).step(keys=dict(timeRangeIndicator=3), **wrong)
-    foreign = grid.step(keys=dict(centre="lfpw"), t=None, q=250.0, skt=None, levels=(600,))
+    wrong = {"t": 250.0, "skt": 200.0, "levels": (100, 200, 300, 400, 500, 700, 850, 925, 1000)}
+    member = grid.step(keys={"productDefinitionTemplateNumber": 1, "perturbationNumber": 3}, **wrong)
+    spread = grid.step(keys={"productDefinitionTemplateNumber": 2}, **wrong)
+    mean = grid.step(keys={"productDefinitionTemplateNumber": 8}, **wrong)
+    old_member = Grid(edition=1).step(keys={"localDefinitionNumber": 1, "marsType": "pf", "number": 4}, **wrong)
+    old_spread = Grid(edition=1).step(keys={"localDefinitionNumber": 1, "marsType": "es"}, **wrong)
+    old_mean = Grid(edition=1).step(keys={"timeRangeIndicator": 3}, **wrong)
+    foreign = grid.step(keys={"centre": "lfpw"}, t=None, q=250.0, skt=None, levels=(600,))
     write(tmp_path / "z", member, spread, mean, old_member, old_spread, old_mean, foreign)
     assert "member 3" in find(tmp_path).notes[1]
     write(tmp_path / "a", grid.step())

@@ -24,7 +24,9 @@ _COMMANDS = {
     "demo": "demo:command",
     "simulate": "tables:simulate",
     "indices": "tables:indices",
+    "bias": "bias:command",
     "train": "train:command",
+    "validate": "validate:command",
     "add-platform": "add_platform:command",
 }
 

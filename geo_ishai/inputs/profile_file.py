@@ -16,7 +16,7 @@ from geo_ishai.core.satellites import Platform, find_platform
 
 _FORMAT, _NEWEST = "profile", 1
 _PATTERN = "S_NWC_PROFILES_*.nc"
-_COLUMNS_AT_ONCE = 256  # a compressed chunk of the file
+COLUMNS_PER_CHUNK = 256  # the file is compressed in runs of this many
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,15 @@ class ProfileFile:
     @property
     def is_simulated(self) -> bool:
         return "simulated" in self.attributes
+
+    @property
+    def uses_climatology(self) -> bool:
+        return bool(self.attributes.get("nwp_exec_mode") == "CLIM")
+
+    @property
+    def has_forecast_ozone(self) -> bool:
+        """Whether the background's ozone is a forecast's, and not the climatology's."""
+        return not self.uses_climatology and "has no ozone" not in self.attributes.get("background_notes", "")
 
 
 @dataclass(frozen=True)
@@ -144,7 +153,7 @@ def _gather(dataset: Any, name: str, index: Integers, steps: list[int] | None = 
     if not values.size:
         return values
     order = np.argsort(index, kind="stable")
-    chunk = index[order] // _COLUMNS_AT_ONCE
+    chunk = index[order] // COLUMNS_PER_CHUNK
     # Neighbouring chunks are read together, but not so many that memory would follow the size of the file.
     for rows in np.split(order, np.flatnonzero((np.diff(chunk) > 1) | (np.diff(chunk // 32) > 0)) + 1):
         first, last = index[rows[0]], index[rows[-1]]

@@ -1,0 +1,30 @@
+"""The arguments that `bias`, `train` and `validate` share."""
+
+from pathlib import Path
+
+import click
+
+from geo_ishai.cli.options import Command
+from geo_ishai.cli.reporting import be_quiet
+
+PATH = click.Path(path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def tuning_options(command: Command) -> Command:
+    """`profiles`, `model` and `overrides`; `--quiet` takes effect by itself."""
+    for option in (
+        click.option(
+            "--quiet",
+            "-q",
+            is_flag=True,
+            expose_value=False,
+            callback=lambda _context, _option, quiet: quiet and be_quiet(),
+            help="Log nothing but warnings and errors.",
+        ),
+        click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a keyword. Repeatable."),
+        click.option("--model", metavar="FILE", help="The model file of the runs: its forward model and GRIB codes."),
+        click.argument("profiles", nargs=-1, type=PATH),
+    ):
+        command = option(command)
+    return command

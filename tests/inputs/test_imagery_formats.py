@@ -386,6 +386,18 @@ def test_a_real_compressed_segment(compressed_hrit, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("place", [150_000, 200_000, 250_000])
+def test_corrupt_compressed_data_leaves_a_gap_and_no_wrong_pixel(compressed_hrit, tmp_path, place):
+    whole, segment = compressed_hrit(), next(tmp_path.glob("*C_"))
+    data = bytearray(segment.read_bytes())
+    data[place : place + 4000] = bytes(4000)
+    segment.write_bytes(data)
+    values = compressed_hrit()
+    kept = np.isfinite(values)
+    assert kept.sum() < np.isfinite(whole).sum()
+    np.testing.assert_array_equal(values[kept], whole[kept])
+
+
 def test_compressed_hrit_without_its_decoder_names_the_extra(compressed_hrit, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyPublicDecompWT", None)
     with pytest.raises(ConfigurationError, match="'hrit' extra"):

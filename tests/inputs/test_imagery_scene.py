@@ -1,6 +1,6 @@
 """A satpy Scene in memory gives what its files give."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import netCDF4
 import numpy as np
@@ -111,3 +111,12 @@ def test_radiances_in_the_scene_are_not_taken_for_temperatures(abi, tmp_path):
     scene.load(["C13"], calibration="radiance")
     got, _ = from_scene(scene, ["C13"], [tmp_path])
     np.testing.assert_allclose(got.brightness_temperature["C13"], abi[0].brightness_temperature["C13"], atol=0.1)
+
+
+def test_a_real_acm_in_the_scene(reference_data):
+    folder, slot = reference_data / "masks", datetime(2019, 7, 28, 11, 47, tzinfo=UTC)
+    scene = Scene(
+        {"abi_l1b": list(map(str, folder.glob("*-L1b-*"))), "abi_l2_nc": list(map(str, folder.glob("*-L2-*")))}
+    )
+    _, mask = from_scene(scene, ["C13"], slot=slot, kind="ACM")
+    np.testing.assert_array_equal(mask.sky, read(folder, slot=slot, kind="ACM")[1].sky)

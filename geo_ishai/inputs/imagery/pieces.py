@@ -15,7 +15,7 @@ import numpy as np
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import MissingInputError, import_extra
 from geo_ishai.core.threads import blocks
-from geo_ishai.inputs.imagery.geometry import Layout, area_layout
+from geo_ishai.inputs.imagery.geometry import Layout, area_layout, in_space
 from geo_ishai.inputs.imagery.handlers import dataset_key, open_handler
 from geo_ishai.inputs.imagery.names import ImageFile
 from geo_ishai.inputs.imagery.slots import as_utc
@@ -24,6 +24,7 @@ ABI_GOOD = 0  # the only quality flag that is kept: "conditionally usable" pixel
 
 _EVERY_COUNT = np.arange(2**16, dtype=np.uint16)
 _BRIGHTNESS = "brightness_temperature"
+_WAVELET_BLOCK = 64  # lines that HRIT compression codes together, at most
 _FCI_FILTER = 32018  # HDF5's number for JPEG-LS as FCI uses it
 
 
@@ -111,6 +112,9 @@ class AbiPiece(Piece):
 class AhiHsdPiece(Piece):
     thread_safe = True
 
+    def orbit(self) -> dict[str, float]:
+        return {"satellite_actual_longitude": float(self.handler.nav_info["SSP_longitude"])}
+
     def read(self, channel: str, rows: slice, columns: slice) -> Floats:
         with self.path.open("rb") as file:
             header = self.handler._header = self.handler._read_header(file)
@@ -129,9 +133,6 @@ class AhiHsdPiece(Piece):
     def close(self) -> None:
         super().close()
         self.handler.is_zipped = False  # satpy keeps these handlers until exit, and then looks at this
-
-    def _open(self, headers: Sequence[Any]) -> Any:
-        return open_handler(self.file.reader, self.path, mask_space=False)  # done once, for all channels
 
 
 class AhiHritPiece(Piece):
@@ -173,12 +174,25 @@ class SeviriHritPiece(Piece):
             raise ValueError(f"it has {size} of its {whole} bytes")
         if header["compression_flag_for_data"]:
             import_extra("pyPublicDecompWT", "hrit", f"the compressed HRIT segment {self.file.path}")
-        counts = HRITSegment(str(self.path), header).read_data()[rows, columns]
-        values = _look_up(_seviri_table(self.handler, _BRIGHTNESS), counts)
-        quality = header["image_segment_line_quality"][rows]
-        flags = (quality[f"line_{name}"] for name in ("validity", "radiometric_quality", "geometric_quality"))
-        values[_bad_lines(*flags)] = np.nan
+        counts = HRITSegment(str(self.path), header).read_data()
+        quality = header["image_segment_line_quality"]
+        bad = _bad_lines(
+            *(quality[f"line_{name}"] for name in ("validity", "radiometric_quality", "geometric_quality"))
+        )
+        if header["compression_flag_for_data"]:
+            bad |= self._lost_in_decoding(counts, quality["line_validity"] == 1)
+        values = _look_up(_seviri_table(self.handler, _BRIGHTNESS), counts[rows, columns])
+        values[bad[rows]] = np.nan
         return values
+
+    def _lost_in_decoding(self, counts: Integers, nominal: Booleans) -> Booleans:
+        """At a corrupt byte the decoder makes up some pixels, then gives zeros, and reports neither."""
+        layout = self.layout()
+        earth = ~in_space(layout.grid)[:: -1 if layout.south_first else 1, :: -1 if layout.east_first else 1]
+        lost = nominal & (((counts == 0) & earth).sum(axis=1) > counts.shape[1] // 10)
+        for line in np.flatnonzero(lost[1:] & ~lost[:-1]) + 1:
+            lost[max(line - _WAVELET_BLOCK, 0) : line] = True
+        return lost
 
     def _open(self, headers: Sequence[Any]) -> Any:
         return open_handler(self.file.reader, self.path, *headers)

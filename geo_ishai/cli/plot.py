@@ -14,6 +14,7 @@ from geo_ishai.core.errors import ConfigurationError
 @click.option(
     "--field", "-f", "fields", multiple=True, metavar="NAME", help="A field or flag to draw. Repeatable. [an overview]"
 )
+@click.option("--range", "shown", nargs=2, type=float, metavar="LOW HIGH", help="The range of the colours of --field.")
 @click.option("--animate", is_flag=True, help="Make one GIF of all the slots, in order of time.")
 @click.option("--sounding", metavar="LAT,LON", help="From a profile file: a skew-T diagram at this place.")
 @click.option(
@@ -23,6 +24,7 @@ def command(
     files: tuple[Path, ...],
     output: str | None,
     fields: tuple[str, ...],
+    shown: tuple[float, float] | None,
     animate: bool,
     sounding: str | None,
     section: tuple[str, str] | None,
@@ -33,6 +35,8 @@ def command(
     """
     if (sounding is not None) + (section is not None) + bool(fields or animate) > 1:
         raise ConfigurationError("choose one kind of picture: maps (--field, --animate), --sounding or --section")
+    if shown and not (fields and -1e6 < shown[0] < shown[1] < 1e6):
+        raise ConfigurationError("--range needs a --field, and two numbers with the lower first")
     fields = tuple(name for names in fields for name in names.split(","))
     places = [_place(text) for text in section or ([] if sounding is None else [sounding])]
     kind = ["section"] if section else ["sounding"] if places else fields
@@ -46,13 +50,13 @@ def command(
     for file, picture in zip(files, pictures, strict=False):
         written = [picture]
         if animate:
-            write_animation(files, picture, fields)
+            write_animation(files, picture, fields, shown)
         elif section:
             write_section(file, picture, *places)
         elif places:
             write_sounding(file, picture, *places)
         else:
-            written = write_maps(file, picture, fields)
+            written = write_maps(file, picture, fields, shown)
         click.echo("\n".join(click.format_filename(path) for path in written))
 
 

@@ -1,6 +1,7 @@
 """Pictures of product files: the overview, chosen fields, and animations."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from PIL import Image
 
 from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.core.times import iso_time
+from geo_ishai.outputs.fields import Field
 from geo_ishai.pictures.maps import draw_maps
 from geo_ishai.pictures.page import require_suffix, write_gif, write_png
 from geo_ishai.pictures.product import AVERAGE, Layer, Product, open_products
@@ -20,24 +22,26 @@ _OVERVIEWS = {
 }
 _FRAME_TIME, _LAST_FRAME_TIME = 400, 1200  # ms; the pause shows where the loop starts again
 
+Range = tuple[float, float] | None  # of the colours, in place of each field's own
+
 
 def write_overview(product: Path, picture: Path) -> None:
     """Draw a product's main fields as a PNG file."""
     write_maps(product, picture)
 
 
-def write_maps(product: Path, picture: Path, fields: Sequence[str] = ()) -> list[Path]:
+def write_maps(product: Path, picture: Path, fields: Sequence[str] = (), shown: Range = None) -> list[Path]:
     """Draw these fields, by default the overview's. Several periods of an average get their start added to the name."""
     require_suffix(picture, ".png")
     with open_products(product) as periods:
         stems = [f"{picture.stem}_{each.time:%Y%m%dT%H%M%S}Z" for each in periods]
         paths = [picture.with_stem(stem) for stem in stems] if len(periods) > 1 else [picture]
         for each, path in zip(periods, paths, strict=True):
-            write_png(draw_maps(each, _layers(each, fields)), path)
+            write_png(draw_maps(each, _layers(each, fields, shown)), path)
     return paths
 
 
-def write_animation(products: Sequence[Path], picture: Path, fields: Sequence[str] = ()) -> None:
+def write_animation(products: Sequence[Path], picture: Path, fields: Sequence[str] = (), shown: Range = None) -> None:
     """A GIF of one product on one grid, in order of time whatever the order of the files."""
     require_suffix(picture, ".gif")
     schedule = _schedule(products, fields)
@@ -45,7 +49,7 @@ def write_animation(products: Sequence[Path], picture: Path, fields: Sequence[st
     def frames() -> Iterator[Image.Image]:
         for path, position in schedule:
             with open_products(path) as periods:
-                frame = draw_maps(periods[position], _layers(periods[position], fields))
+                frame = draw_maps(periods[position], _layers(periods[position], fields, shown))
             yield frame
 
     write_gif(frames(), picture, [_FRAME_TIME] * (len(schedule) - 1) + [_LAST_FRAME_TIME])
@@ -72,5 +76,6 @@ def _schedule(paths: Sequence[Path], fields: Sequence[str]) -> list[tuple[Path, 
     return [frames[time] for time in sorted(frames)]
 
 
-def _layers(product: Product, fields: Sequence[str]) -> list[Layer]:
-    return [layer for name in fields or _OVERVIEWS[product.kind] for layer in product.layers(name)]
+def _layers(product: Product, fields: Sequence[str], shown: Range = None) -> list[Layer]:
+    layers = [layer for name in fields or _OVERVIEWS[product.kind] for layer in product.layers(name)]
+    return [replace(layer, shown=shown) if shown and isinstance(layer, Field) else layer for layer in layers]

@@ -121,9 +121,9 @@ class Scale:
     def __init__(self, colours: str, shown: tuple[float, float], finest: float = 0.0) -> None:
         low, high = shown
         edges = MaxNLocator(_MOST_BANDS, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-        if edges[1] - edges[0] < finest:  # whole numbers get a band each
-            edges = np.arange(low - finest / 2, high + finest, finest)
-        self.edges, self._shown = edges, shown
+        if edges[1] - edges[0] < finest:  # each number that can be stored gets a band
+            edges = finest * (np.arange(round(low / finest), round(high / finest) + 2) - 0.5)
+        self.edges, self._shown = edges.round(6), shown
         self._is_whole = finest >= 1
         self.colours = colours_at(colours, np.linspace(0, 1, len(edges) - 1))
 

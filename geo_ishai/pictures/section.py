@@ -33,7 +33,7 @@ Place = tuple[float, float]  # latitude and longitude
 _TOP, _BOTTOM = 200.0, 1050.0  # hPa
 _LEFT, _WIDTH, _HEIGHT = 75, 1120, 360  # dots
 _PRESSURE = _TOP * (_BOTTOM / _TOP) ** ((np.arange(_HEIGHT) + 0.5) / _HEIGHT)  # of each row of dots
-_SHOWN, _DIFFERENCE_SHOWN, _CONTOUR_STEP = (280.0, 360.0), (-8.0, 8.0), 4  # K
+_DIFFERENCE_SHOWN, _CONTOUR_STEP = (-8.0, 8.0), 4  # K
 _SHORTEST = 1000.0  # m
 
 
@@ -63,8 +63,10 @@ def write_section(profiles: Path, picture: Path, start: Place, end: Place) -> No
 
     heading = Heading.of(f"iSHAI section from {place_name(*start)} to {place_name(*end)}", stored.file.attributes)
     origin = "climatology" if heading.is_climatology else "forecast"
+    # Air masses differ by far more than the layers of one do, so no fixed range would show those.
+    shown = 10 * np.floor(np.nanmin(final) / 10), 10 * np.ceil(np.nanmax(final) / 10) + 10
     panels = (
-        ("Equivalent potential temperature, retrieved", final, Scale("heat", _SHOWN)),
+        ("Equivalent potential temperature, retrieved", final, Scale("heat", shown)),
         (f"Retrieval minus {origin}", final - background, Scale("colder_warmer", _DIFFERENCE_SHOWN)),
     )
     with house_style():

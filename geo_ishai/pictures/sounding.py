@@ -43,10 +43,10 @@ _ROWS = {
     "skt": ("Skin, °C", 1),
 }
 _OUTCOMES = {
-    Outcome.SKIPPED: "not needed, the first guess fitted",
+    Outcome.SKIPPED: "not needed",
     Outcome.CONVERGED: "converged",
     Outcome.OUT_OF_ITERATIONS: "did not converge",
-    Outcome.DIVERGED: "diverged; the first guess is shown",
+    Outcome.DIVERGED: "diverged, so not used",
 }
 
 
@@ -70,7 +70,7 @@ def write_sounding(profiles: Path, picture: Path, place: tuple[float, float]) ->
         _draw_paper(axes)
         for step, name in names.items():
             _draw_column(axes, stored.states[step], name, is_final=step == "final")
-        axes.axhspan(float(stored.states["final"].surface_pressure[0]), _BOTTOM, color=GROUND, zorder=3, linewidth=0)
+        axes.axhspan(float(stored.states["final"].surface_pressure[0]), _BOTTOM, color=GROUND, alpha=0.3, linewidth=0)
         axes.legend(loc="upper left", bbox_to_anchor=(1.04, 1.01), handlelength=3, fontsize=10)
         _write_facts(page, stored, names, f"{distance:.0f} km from {place_name(*place)}")
         write_png(page.image(), picture)
@@ -138,7 +138,7 @@ def _write_facts(page: Page, stored: StoredProfiles, names: dict[str, str], wher
         f"Satellite zenith angle {stored.places.zenith[0]:.0f}°",
         f"Physical step: {_OUTCOMES[Outcome(stored.outcome[0])]}",
         "",
-        "Tan lines are dry adiabats, dashed green ones moist.",
+        "Adiabats: dry in tan, moist in dashed green.",
         "An imager corrects only deep layers:",
         "all fine structure comes from the background.",
     )

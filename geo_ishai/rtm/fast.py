@@ -7,6 +7,7 @@ from geo_ishai.core.arrays import Floats
 from geo_ishai.rtm import kernels
 from geo_ishai.rtm.arguments import check_shapes
 from geo_ishai.rtm.coefficients import Coefficients
+from geo_ishai.rtm.lanes import LANES
 from geo_ishai.rtm.layers import path_secant
 from geo_ishai.rtm.plan import make_plan
 from geo_ishai.rtm.protocol import Jacobians
@@ -33,18 +34,20 @@ class FastModel:
 
     def _run(
         self, columns: Columns, zenith: Floats, emissivity: Floats, quantities: int
-    ) -> tuple[Floats, tuple[Floats, ...], Floats]:
+    ) -> tuple[Floats, list[Floats], Floats]:
         check_shapes(columns, zenith, emissivity, len(self.channels))
         count, channels = len(columns), len(self.channels)
         brightness, skin = np.empty((count, channels), np.float32), np.empty((count, channels), np.float32)
-        jacobians = tuple(np.empty((count * (i < quantities), channels, LEVEL_COUNT), np.float32) for i in range(3))
+        room = -(-count // LANES) * LANES
+        jacobians = [np.empty((room * (i < quantities), channels, LEVEL_COUNT), np.float32) for i in range(3)]
+        flat = tuple(jacobian.reshape(-1) for jacobian in jacobians)
         profiles = _writable(columns.temperature, columns.humidity, columns.ozone)
         surface = _writable(columns.surface_pressure, columns.skin_temperature, path_secant(zenith))
         emissivity = self._coefficients.fill_sea(emissivity, zenith)
-        kernels.run(self._plan, self._band, profiles, surface, emissivity, brightness, jacobians, skin, quantities)
-        return brightness, jacobians, skin
+        kernels.run(self._plan, self._band, profiles, surface, emissivity, brightness, flat, skin, quantities)
+        return brightness, [jacobian[:count] for jacobian in jacobians], skin
 
 
 def _writable(*arrays: Floats) -> tuple[Floats, ...]:
     """To numba a read-only array is another type, which would need another compilation."""
-    return tuple(np.require(array, np.float32, "CAW") for array in arrays)
+    return tuple(np.require(array, np.float32, ["C", "A", "W"]) for array in arrays)

@@ -1,7 +1,7 @@
 """The built-in model, compiled. `plain.py` and `layers.py` define what it computes, and `plan.py` lists its operations.
 
-Columns are worked in tiles of `LANES`, as the last axis of every array here, so that each inner loop vectorises. A
-short tile repeats its last column: every column then meets the same instructions, whatever its neighbours.
+Columns are worked in tiles, and every work array is (row, lane) with one lane for each column of the tile. A short tile
+repeats its last column: every column then meets the same instructions, whatever its neighbours.
 """
 
 from typing import Any
@@ -11,26 +11,43 @@ import numpy as np
 from geo_ishai.atmosphere.columns import LEVEL_COUNT, LEVELS
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.compiled import formula, kernel
-from geo_ishai.rtm import layers
-from geo_ishai.rtm.layers import LAYER_COUNT, TEMPERATURE
+from geo_ishai.rtm.lanes import (
+    LANES,
+    SQUARE,
+    Lanes,
+    if_less,
+    load,
+    power_of_half,
+    root,
+    spread,
+    store,
+    transpose,
+    truncate,
+)
+from geo_ishai.rtm.layers import FLOORS, LAYER_COUNT, SCALES, TEMPERATURE, THICKNESS, VARIABLES
 from geo_ishai.rtm.planck import FIRST_CONSTANT, SECOND_CONSTANT
 
-LANES = 64
-GROUP = 4  # terms that are added in one pass over a row
-PRODUCT, ROOT, INVERSE = range(3)
+INVERSE, ROOT, PRODUCT = range(3)
+GROUP = 3  # terms that are added up in one operation
+ZERO_ROW, SECANT_ROW, VARIABLE_ROWS = range(3)  # the variables follow one another, each with a row for every layer
 
-f32 = np.float32  # a bare literal would turn the arithmetic to double precision
-_ZERO, _HALF, _ONE = f32(0), f32(0.5), f32(1)
-_OPAQUE = f32(1e-10)  # smaller transmittances lead to denormal numbers, which are slow
-_SCALES, _FLOORS = np.array(layers.SCALES, f32), np.array(layers.FLOORS, f32)
-_KELVIN = f32(1 / layers.SCALES[TEMPERATURE])
-_TOPS, _THICKNESS = LEVELS[:-1].astype(f32), layers.THICKNESS.astype(f32)
-_LOG_LEVELS = np.log(LEVELS)
-_QUANTITY = np.array([variable.quantity for variable in layers.VARIABLES.values()])
-_SHIFT = np.array([variable.shift for variable in layers.VARIABLES.values()])
-_PATH = np.array([np.zeros(LAYER_COUNT) if v.weights is None else v.weights for v in layers.VARIABLES.values()], f32)
-_VARIABLE_COUNT = len(_QUANTITY)
-_FIRST_STEP = 1 + _VARIABLE_COUNT * LAYER_COUNT
+_OPAQUE = 1e-10  # smaller transmittances lead to denormal numbers, which are slow
+_KELVIN = 1 / SCALES[TEMPERATURE]
+_LN2 = float(np.log(2))
+_LEVELS = LEVELS.astype(np.float32)  # so that lanes and single numbers agree on which layer holds a surface
+_LOG_THICKNESS = np.diff(np.log(LEVELS))
+_QUANTITY = np.array([variable.quantity for variable in VARIABLES.values()])
+_SHIFT = np.array([variable.shift for variable in VARIABLES.values()])
+_PATH = np.array([np.zeros(LAYER_COUNT) if v.weights is None else v.weights for v in VARIABLES.values()], np.float32)
+_VARIABLE_COUNT = len(VARIABLES)
+
+# Rows of `state`, to which a layer's number is added: the part of the layer above ground, in p and in ln p; at its top,
+# the transmittance to space and the downward radiance; its transmittance, Planck radiance and the slope of that; and
+# its optical depth per unit of the regression.
+_FRACTION, _REACH, _TO_SPACE, _DOWN, _PASSED, _SOURCE, _SLOPE, _GATE, _STATE = range(0, 9 * LEVEL_COUNT, LEVEL_COUNT)
+# Rows of `ends`. Upward is the radiance that leaves the ground, and mirrored the part of downward radiance that reaches
+# space. The last two are derivatives of the brightness temperature.
+_PRESSURE, _SKIN, _EMISSIVITY, _UPWARD, _MIRRORED, _BRIGHTNESS, _PER_SKIN, _PER_RADIANCE, _ENDS = range(9)
 
 
 @kernel
@@ -41,259 +58,238 @@ def run(
     """Fill `brightness` and `per_skin` (column, channel), and the first `quantities` of `jacobians`.
 
     `profiles` (column, level) and `jacobians` (column, channel, level) are of temperature, humidity and ozone.
-    `surface` holds pressure, skin temperature and secant (column,).
+    The latter are flat, with room for whole tiles. `surface` holds pressure, skin temperature and secant (column,).
     """
-    rows = np.empty((_FIRST_STEP + len(plan.steps), LANES), f32)
-    levels, means = np.empty((3, LEVEL_COUNT, LANES), f32), np.empty((3, LEVEL_COUNT, LANES), f32)
-    fraction, reach = np.empty((LAYER_COUNT, LANES), f32), np.empty((LAYER_COUNT, LANES), f32)
-    state, ground = np.empty((LEVEL_COUNT, _STATE), f32), np.empty((3, LANES), f32)
-    gradient, scratch = np.empty((3, LEVEL_COUNT, LANES), f32), np.empty((2 + _VARIABLE_COUNT, LANES), f32)
+    rows, state, ends = _rows(plan.row_count), _rows(_STATE), _rows(_ENDS)
+    levels, means, gradient = _rows(3 * LEVEL_COUNT), _rows(3 * LEVEL_COUNT), _rows(3 * LEVEL_COUNT)
+    per_depth = _rows(LAYER_COUNT)
+    store(rows, ZERO_ROW, spread(0.0))
     pressure, skin, secant = surface
     for start in range(0, len(pressure), LANES):
         count = min(LANES, len(pressure) - start)
-        index = np.minimum(np.arange(start, start + LANES), len(pressure) - 1)
-        _cut_at_surface(pressure, index, fraction, reach)
-        for quantity in range(3):
-            _load(profiles[quantity], index, quantity, reach, levels[quantity], means[quantity])
-        for j in range(LANES):
-            rows[0, j] = secant[index[j]]
-        _make_variables(means, rows, scratch[0])
-        _make_predictors(plan.steps, rows)
+        for lane in range(LANES):
+            column = start + min(lane, count - 1)
+            ends[_PRESSURE, lane], ends[_SKIN, lane] = pressure[column], skin[column]
+            rows[SECANT_ROW, lane] = secant[column]
+            for quantity in range(3):
+                profile = profiles[quantity]
+                for level in range(LEVEL_COUNT):
+                    levels[quantity * LEVEL_COUNT + level, lane] = profile[column, level]
+        _cut_at_surface(ends, state)
+        _make_means(levels, state, means)
+        _make_variables(means, rows)
+        _regress(plan, max(quantities, 1), rows)
         for channel in range(len(band)):
-            _descend(plan, channel, band[channel], rows, means[TEMPERATURE], fraction, state, scratch[0])
-            for j in range(LANES):
-                ground[0, j], ground[1, j] = skin[index[j]], emissivity[index[j], channel]
-            _reach_surface(band[channel], state[LAYER_COUNT], ground)
-            for j in range(count):
-                brightness[start + j, channel], per_skin[start + j, channel] = ground[0, j], ground[1, j]
+            for lane in range(LANES):
+                ends[_EMISSIVITY, lane] = emissivity[start + min(lane, count - 1), channel]
+            _transmit(plan.sum_rows[channel, 0], rows, state)
+            _descend(band[channel], means, state, ends)
+            for lane in range(count):
+                brightness[start + lane, channel] = ends[_BRIGHTNESS, lane]
+                per_skin[start + lane, channel] = ends[_PER_SKIN, lane]
             if quantities:
-                _ascend(plan, channel, quantities, rows, state, ground, gradient, scratch)
+                _ascend(quantities, state, ends, per_depth, gradient)
+                _regress_adjoint(plan.sum_rows[channel], plan.inverse_rows, quantities, rows, per_depth, gradient)
             for quantity in range(quantities):
-                _to_levels(quantity, levels[quantity], reach, gradient[quantity], scratch[0])
-                _store(gradient[quantity], jacobians[quantity], start, count, channel)
+                _to_levels(quantity, levels, state, gradient)
+                offset, stride = (start * len(band) + channel) * LEVEL_COUNT, len(band) * LEVEL_COUNT
+                _copy_out(gradient, quantity * LEVEL_COUNT, jacobians[quantity], offset, stride)
 
 
 @formula
-def _clip(value: Any, low: Any, high: Any) -> Any:
+def _copy_out(gradient: Floats, first_row: int, jacobian: Floats, offset: int, stride: int) -> None:
+    for lane in range(0, LANES, SQUARE):
+        for square in range(0, LEVEL_COUNT, SQUARE):
+            level = min(square, LEVEL_COUNT - SQUARE)  # the last square overlaps the one before
+            transpose(gradient, first_row + level, lane, jacobian, offset + lane * stride + level, stride)
+
+
+@formula
+def _rows(count: int) -> Floats:
+    return np.empty((count, LANES), np.float32)
+
+
+@formula
+def _clip(value: Lanes, low: float, high: float) -> Lanes:
     """NaN stays NaN."""
-    value = low if value < low else value  # noqa: FURB136
-    return high if value > high else value  # noqa: FURB136
+    value = if_less(value, low, low, value)
+    return if_less(high, value, high, value)
 
 
 @formula
-def _decay(depth: Any) -> Any:
-    """exp(-depth) to 2e-7, for depths that are not negative. The library's exp does not vectorise."""
-    power = _clip(depth, _ZERO, f32(40)) * f32(1 / np.log(2))
-    whole = np.floor(power + _HALF)
-    x = (whole - power) * f32(np.log(2))
-    series = _ONE + x * (_ONE + x * (_HALF + x * (f32(1 / 6) + x * (f32(1 / 24) + x * (f32(1 / 120) + x / f32(720))))))
-    halvings = np.int32(whole if whole < f32(64) else _ZERO)
-    return series * np.int32((127 - halvings) << 23).view(np.float32)
+def _decay(depth: Lanes) -> Lanes:
+    """exp(-depth) in single precision, for depths from 0 to 80."""
+    halvings = depth * (1 / _LN2) + 0.5
+    halvings = if_less(halvings, 126.0, halvings, 0.0)  # NaN has no whole part
+    x = truncate(halvings) * _LN2 - depth
+    series = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    return series * power_of_half(halvings)
 
 
 @formula
-def _planck(temperature: Any, wavenumber: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+def _planck(temperature: Lanes, band: tuple[float, ...]) -> tuple[Lanes, Lanes]:
     """Radiance, and its derivative per K."""
-    inverse = _ONE / (offset + slope * temperature)
-    exponent = f32(SECOND_CONSTANT) * wavenumber * inverse
+    wavenumber, offset, slope = band
+    inverse = 1 / (offset + slope * temperature)
+    exponent = SECOND_CONSTANT * wavenumber * inverse
     boltzmann = _decay(exponent)
-    stimulated = _ONE / (_ONE - boltzmann)
-    emitted = f32(FIRST_CONSTANT) * wavenumber * wavenumber * wavenumber * boltzmann * stimulated
+    stimulated = 1 / (1 - boltzmann)
+    emitted = FIRST_CONSTANT * wavenumber * wavenumber * wavenumber * boltzmann * stimulated
     return emitted, emitted * stimulated * exponent * inverse * slope
 
 
-@kernel
-def _cut_at_surface(pressure: Floats, index: Integers, fraction: Floats, reach: Floats) -> None:
+@formula
+def _cut_at_surface(ends: Floats, state: Floats) -> None:
     """`layer_fractions` and `surface_weights`."""
-    surface, logarithm = np.empty(LANES, f32), np.empty(LANES)
-    for j in range(LANES):
-        surface[j] = pressure[index[j]]
-        logarithm[j] = np.log(np.float64(surface[j]))
     for layer in range(LAYER_COUNT):
-        ceiling = _ONE if layer < LAYER_COUNT - 1 else f32(np.inf)
-        top, log_top, log_bottom = _TOPS[layer], _LOG_LEVELS[layer], _LOG_LEVELS[layer + 1]
-        for j in range(LANES):
-            fraction[layer, j] = _clip((surface[j] - top) / _THICKNESS[layer], _ZERO, ceiling)
-            reach[layer, j] = _clip(f32((logarithm[j] - log_top) / (log_bottom - log_top)), _ZERO, _ONE)
-
-
-@kernel
-def _load(profile: Floats, index: Integers, quantity: int, reach: Floats, levels: Floats, means: Floats) -> None:
-    """`scaled_levels` and `layer_means` of one quantity."""
-    for j in range(LANES):
-        column = index[j]
-        for level in range(LEVEL_COUNT):
-            levels[level, j] = profile[column, level]
-    floor, scale = _FLOORS[quantity], _SCALES[quantity]
-    for level in range(LEVEL_COUNT):
-        for j in range(LANES):
-            levels[level, j] = _clip(levels[level, j], floor, f32(np.inf)) * scale
-    for j in range(LANES):
-        means[0, j] = levels[0, j]
-    for layer in range(LAYER_COUNT):
-        for j in range(LANES):
-            top = means[layer, j]
-            bottom = top * (_ONE - reach[layer, j]) + levels[layer + 1, j] * reach[layer, j]
-            means[layer, j], means[layer + 1, j] = _HALF * (top + bottom), bottom
-
-
-@kernel
-def _make_variables(means: Floats, rows: Floats, above: Floats) -> None:
-    for variable in range(_VARIABLE_COUNT):
-        quantity = _QUANTITY[variable]
-        above[:] = 0
-        for layer in range(LAYER_COUNT):
-            row, source = 1 + variable * LAYER_COUNT + layer, max(layer + _SHIFT[variable], 0)
-            weight = _PATH[variable, layer]
-            if weight == 0:
-                for j in range(LANES):
-                    rows[row, j] = means[quantity, source, j]
-            else:
-                for j in range(LANES):
-                    own = weight * means[quantity, source, j]
-                    rows[row, j] = above[j] + _HALF * own
-                    above[j] += own
-
-
-@kernel
-def _make_predictors(steps: Integers, rows: Floats) -> None:
-    for step in range(len(steps)):
-        row, operation, first, second = _FIRST_STEP + step, steps[step, 0], steps[step, 1], steps[step, 2]
-        if operation == PRODUCT:
-            for j in range(LANES):
-                rows[row, j] = rows[first, j] * rows[second, j]
-        elif operation == ROOT:
-            for j in range(LANES):
-                rows[row, j] = np.sqrt(rows[first, j])
-        else:
-            for j in range(LANES):
-                rows[row, j] = _ONE / rows[first, j]
+        fraction = (load(ends, _PRESSURE) - _LEVELS[layer]) * (1 / THICKNESS[layer])
+        store(state, _FRACTION + layer, _clip(fraction, 0.0, 1.0 if layer < LAYER_COUNT - 1 else np.inf))
+        store(state, _REACH + layer, if_less(load(ends, _PRESSURE), _LEVELS[layer + 1], 0.0, 1.0))
+    for lane in range(LANES):
+        pressure, layer = ends[_PRESSURE, lane], LAYER_COUNT
+        while layer and pressure < _LEVELS[layer]:
+            layer -= 1
+        if layer < LAYER_COUNT:
+            state[_REACH + layer, lane] = max(np.log(pressure / LEVELS[layer]) / _LOG_THICKNESS[layer], 0.0)
 
 
 @formula
-def _add_terms(term_rows: Integers, weights: Floats, first: int, end: int, rows: Floats, total: Floats) -> None:
-    for j in range(LANES):
-        total[j] = 0
-    for group in range(first, end):
-        a, b, c, d = term_rows[group, 0], term_rows[group, 1], term_rows[group, 2], term_rows[group, 3]
-        wa, wb, wc, wd = weights[group, 0], weights[group, 1], weights[group, 2], weights[group, 3]
-        for j in range(LANES):
-            total[j] += wa * rows[a, j] + wb * rows[b, j] + wc * rows[c, j] + wd * rows[d, j]
+def _make_means(levels: Floats, state: Floats, means: Floats) -> None:
+    """`scaled_levels` in place, and `layer_means`."""
+    for quantity in range(3):
+        first = quantity * LEVEL_COUNT
+        for row in range(first, first + LEVEL_COUNT):
+            store(levels, row, _clip(load(levels, row), FLOORS[quantity], np.inf) * SCALES[quantity])
+        top = load(levels, first)
+        for layer in range(LAYER_COUNT):
+            reach = load(state, _REACH + layer)
+            bottom = top * (1 - reach) + load(levels, first + layer + 1) * reach
+            store(means, first + layer, 0.5 * (top + bottom))
+            top = bottom
+        store(means, first + LAYER_COUNT, top)
 
 
-# What the way down leaves for the way up, side by side in one row a layer so that the compiler sees no overlap.
-# At the layer's top: transmittance to space, downward radiance, and radiance sent to space by the layers above.
-# Of the layer: transmittance, Planck radiance, its slope, and optical depth per unit of the regression.
-_TO_SPACE, _DOWN, _SENT, _PASSED, _SOURCE, _SLOPE, _GATE, _STATE = range(0, 8 * LANES, LANES)
+@formula
+def _make_variables(means: Floats, rows: Floats) -> None:
+    for variable in range(_VARIABLE_COUNT):
+        above = spread(0.0)
+        for layer in range(LAYER_COUNT):
+            value = load(means, _QUANTITY[variable] * LEVEL_COUNT + max(layer + _SHIFT[variable], 0))
+            weight = _PATH[variable, layer]
+            if weight > 0:
+                value, above = above + 0.5 * weight * value, above + weight * value
+            store(rows, VARIABLE_ROWS + variable * LAYER_COUNT + layer, value)
 
 
-@kernel
-def _descend(
-    plan: Any, channel: int, band: Floats, rows: Floats, temperature: Floats, fraction: Floats, state: Floats,
-    depth: Floats,
-) -> None:  # fmt: skip
-    """From space to the ground, for one channel."""
-    wavenumber, offset, slope = band[0], band[1], band[2]
-    bounds, term_rows, term_weights = plan.bounds[channel], plan.term_rows, plan.term_weights
-    for j in range(LANES):
-        state[0, _TO_SPACE + j], state[0, _DOWN + j], state[0, _SENT + j] = 1, 0, 0
+@formula
+def _regress(plan: Any, stages: int, rows: Floats) -> None:
+    """The predictors and their sums, for all channels."""
+    steps, groups, weights = plan.steps, plan.groups, plan.group_weights
     for layer in range(LAYER_COUNT):
-        _add_terms(term_rows, term_weights, bounds[layer, 0], bounds[layer, 1], rows, depth)
-        for j in range(LANES):
-            state[layer, _GATE + j] = fraction[layer, j] if depth[j] > 0 else _ZERO
-            state[layer, _PASSED + j] = _clip(_decay(depth[j] * fraction[layer, j]), _OPAQUE, _ONE)
-        for j in range(LANES):
-            source, source_slope = _planck(temperature[layer, j] * _KELVIN, wavenumber, offset, slope)
-            state[layer, _SOURCE + j], state[layer, _SLOPE + j] = source, source_slope
-        for j in range(LANES):
-            passed, to_space = state[layer, _PASSED + j], state[layer, _TO_SPACE + j]
-            emitted = state[layer, _SOURCE + j] * (_ONE - passed)
-            down, sent = state[layer, _DOWN + j] * passed + emitted, state[layer, _SENT + j] + emitted * to_space
-            state[layer + 1, _TO_SPACE + j] = _clip(to_space * passed, _OPAQUE, _ONE)
-            state[layer + 1, _DOWN + j], state[layer + 1, _SENT + j] = down, sent
-
-
-@kernel
-def _reach_surface(band: Floats, bottom: Floats, ground: Floats) -> None:
-    """Replace skin temperature and emissivity in `ground` by brightness temperature, its skin Jacobian and K per radiance.
-
-    In `bottom`, `_SOURCE` becomes the radiance that leaves the ground, and `_PASSED` the share of downward radiance
-    that reaches space.
-    """
-    wavenumber, offset, slope = band[0], band[1], band[2]
-    for j in range(LANES):
-        source, source_slope = _planck(ground[0, j], wavenumber, offset, slope)
-        emissivity, to_space = ground[1, j], bottom[_TO_SPACE + j]
-        bottom[_SOURCE + j] = emissivity * source + (_ONE - emissivity) * bottom[_DOWN + j]
-        bottom[_PASSED + j] = (_ONE - emissivity) * to_space
-        bottom[_SENT + j] += bottom[_SOURCE + j] * to_space
-        ground[1, j] = emissivity * to_space * source_slope
-    for j in range(LANES):
-        exponent = np.log(_ONE + f32(FIRST_CONSTANT) * wavenumber * wavenumber * wavenumber / bottom[_SENT + j])
-        ground[0, j] = (f32(SECOND_CONSTANT) * wavenumber / exponent - offset) / slope
-    for j in range(LANES):
-        ground[2, j] = _ONE / _planck(ground[0, j], wavenumber, offset, slope)[1]
-        ground[1, j] *= ground[2, j]
-
-
-@kernel
-def _ascend(
-    plan: Any, channel: int, quantities: int, rows: Floats, state: Floats, ground: Floats, gradient: Floats,
-    scratch: Floats,
-) -> None:  # fmt: skip
-    """From the ground to space: the `gradient` (quantity, 54) of one brightness temperature by the layer means."""
-    bounds, term_rows, term_weights = plan.bounds[channel], plan.term_rows, plan.term_weights
-    inverse_rows, bottom = plan.inverse_rows, state[LAYER_COUNT]
-    total, per_depth, below = scratch[0], scratch[1], scratch[2:]
-    gradient[:quantities], below[:] = 0, 0
-    for layer in range(LAYER_COUNT - 1, -1, -1):
-        for j in range(LANES):
-            up, mirrored, kelvin = bottom[_SOURCE + j], bottom[_PASSED + j], ground[2, j]
-            passed, source, to_space = state[layer, _PASSED + j], state[layer, _SOURCE + j], state[layer, _TO_SPACE + j]
-            contrast = to_space * (source - up) + mirrored * (source - state[layer, _DOWN + j])
-            per_depth[j] = kelvin * passed * contrast * state[layer, _GATE + j]
-            total[j] = kelvin * (_ONE - passed) * (to_space + mirrored) * state[layer, _SLOPE + j] * _KELVIN
-            bottom[_SOURCE + j] = up * passed + source * (_ONE - passed)
-            bottom[_PASSED + j] = _ZERO if mirrored < _OPAQUE else mirrored * passed
-        for j in range(LANES):
-            gradient[TEMPERATURE, layer, j] += total[j]
-        for variable in range(_VARIABLE_COUNT):
-            quantity, weight = _QUANTITY[variable], _PATH[variable, layer]
-            first, end = bounds[layer, variable + 1], bounds[layer, variable + 2]
-            if quantity >= quantities or (first == end and weight == 0):
-                continue
-            _add_terms(term_rows, term_weights, first, end, rows, total)
-            inverse, target = inverse_rows[layer, variable + 1], max(layer + _SHIFT[variable], 0)
-            if weight == 0:
-                for j in range(LANES):
-                    gradient[quantity, target, j] += per_depth[j] * total[j] * rows[inverse, j]
+        for step in range(plan.step_bounds[layer], plan.step_bounds[layer + 1]):
+            operation, value = steps[step, 0], load(rows, steps[step, 1])
+            if operation == PRODUCT:
+                value = value * load(rows, steps[step, 2])
             else:
-                for j in range(LANES):
-                    own = per_depth[j] * total[j] * rows[inverse, j]
-                    gradient[quantity, target, j] += weight * (below[variable, j] + _HALF * own)
-                    below[variable, j] += own
+                value = root(value) if operation == ROOT else 1 / value
+            store(rows, steps[step, 3], value)
+        for group in range(plan.group_bounds[layer, 0], plan.group_bounds[layer, stages]):
+            total = load(rows, groups[group, GROUP])
+            for term in range(GROUP):
+                total = total + weights[group, term] * load(rows, groups[group, term])
+            store(rows, groups[group, GROUP + 1], total)
 
 
-@kernel
-def _to_levels(quantity: int, levels: Floats, reach: Floats, gradient: Floats, carried: Floats) -> None:
-    """`level_gradient` in place, per K of temperature or per unit of the logarithm of a gas."""
-    for j in range(LANES):
-        carried[j] = gradient[LAYER_COUNT, j]
+@formula
+def _transmit(depth_rows: Integers, rows: Floats, state: Floats) -> None:
+    """The transmittance of each layer."""
+    for layer in range(LAYER_COUNT):
+        depth = load(rows, depth_rows[layer])
+        fraction = load(state, _FRACTION + layer)
+        store(state, _GATE + layer, if_less(0.0, depth, fraction, 0.0))
+        store(state, _PASSED + layer, _decay(_clip(depth * fraction, 0.0, 25.0)))
+
+
+@formula
+def _descend(constants: Floats, means: Floats, state: Floats, ends: Floats) -> None:
+    """Radiative transfer from space to the ground, and the brightness temperature."""
+    band = wavenumber, offset, slope = constants[0], constants[1], constants[2]
+    for layer in range(LAYER_COUNT):
+        source, source_slope = _planck(load(means, TEMPERATURE * LEVEL_COUNT + layer) * _KELVIN, band)
+        store(state, _SOURCE + layer, source)
+        store(state, _SLOPE + layer, source_slope)
+
+    to_space, down, total = spread(1.0), spread(0.0), spread(0.0)
+    for layer in range(LAYER_COUNT):
+        store(state, _TO_SPACE + layer, to_space)
+        store(state, _DOWN + layer, down)
+        passed = load(state, _PASSED + layer)
+        emitted = load(state, _SOURCE + layer) * (1 - passed)
+        down, total = down * passed + emitted, total + emitted * to_space
+        to_space = _clip(to_space * passed, _OPAQUE, np.inf)
+
+    emissivity = load(ends, _EMISSIVITY)
+    source, source_slope = _planck(load(ends, _SKIN), band)
+    upward = emissivity * source + (1 - emissivity) * down
+    store(ends, _UPWARD, upward)
+    store(ends, _MIRRORED, (1 - emissivity) * to_space)
+    store(ends, _BRIGHTNESS, 1 + FIRST_CONSTANT * wavenumber**3 / (total + upward * to_space))
+    for lane in range(LANES):
+        ends[_BRIGHTNESS, lane] = (SECOND_CONSTANT * wavenumber / np.log(ends[_BRIGHTNESS, lane]) - offset) / slope
+    per_radiance = 1 / _planck(load(ends, _BRIGHTNESS), band)[1]
+    store(ends, _PER_RADIANCE, per_radiance)
+    store(ends, _PER_SKIN, per_radiance * emissivity * to_space * source_slope)
+
+
+@formula
+def _ascend(quantities: int, state: Floats, ends: Floats, per_depth: Floats, gradient: Floats) -> None:
+    """From the ground to space: derivatives by each layer's regression, and by its temperature as a source."""
+    for row in range(LAYER_COUNT, quantities * LEVEL_COUNT):  # the temperature's layers are written below
+        store(gradient, row, spread(0.0))
+    upward, mirrored, per_radiance = load(ends, _UPWARD), load(ends, _MIRRORED), load(ends, _PER_RADIANCE)
     for layer in range(LAYER_COUNT - 1, -1, -1):
-        for j in range(LANES):
-            half = _HALF * gradient[layer, j]
-            bottom = carried[j] + half
-            carried[j] = half + bottom * (_ONE - reach[layer, j])
-            gradient[layer + 1, j] = bottom * reach[layer, j]
-    for j in range(LANES):
-        gradient[0, j] = carried[j]
-    for level in range(LEVEL_COUNT):
-        for j in range(LANES):
-            gradient[level, j] *= _SCALES[TEMPERATURE] if quantity == TEMPERATURE else levels[level, j]
+        passed, source = load(state, _PASSED + layer), load(state, _SOURCE + layer)
+        to_space = load(state, _TO_SPACE + layer)
+        contrast = to_space * (source - upward) + mirrored * (source - load(state, _DOWN + layer))
+        store(per_depth, layer, per_radiance * passed * contrast * load(state, _GATE + layer))
+        per_source = per_radiance * (1 - passed) * (to_space + mirrored)
+        store(gradient, TEMPERATURE * LEVEL_COUNT + layer, per_source * load(state, _SLOPE + layer) * _KELVIN)
+        upward = upward * passed + source * (1 - passed)
+        mirrored = if_less(mirrored, _OPAQUE, 0.0, mirrored * passed)
 
 
-@kernel
-def _store(gradient: Floats, jacobian: Floats, start: int, count: int, channel: int) -> None:
-    for j in range(count):
-        for level in range(LEVEL_COUNT):
-            jacobian[start + j, channel, level] = gradient[level, j]
+@formula
+def _regress_adjoint(
+    sum_rows: Integers, inverse_rows: Integers, quantities: int, rows: Floats, per_depth: Floats, gradient: Floats
+) -> None:
+    """Add to the `gradient` by the layer means what reaches them through the predictors."""
+    for variable in range(_VARIABLE_COUNT):
+        factor, quantity = variable + 1, _QUANTITY[variable]
+        if quantity >= quantities or sum_rows[factor].max() == ZERO_ROW:
+            continue
+        below = spread(0.0)
+        for layer in range(LAYER_COUNT - 1, -1, -1):
+            slope = load(rows, sum_rows[factor, layer]) * load(rows, inverse_rows[factor, layer])
+            change = slope * load(per_depth, layer)
+            weight = _PATH[variable, layer]
+            if weight > 0:
+                change, below = weight * (below + 0.5 * change), below + change
+            row = quantity * LEVEL_COUNT + max(layer + _SHIFT[variable], 0)
+            store(gradient, row, load(gradient, row) + change)
+
+
+@formula
+def _to_levels(quantity: int, levels: Floats, state: Floats, gradient: Floats) -> None:
+    """`level_gradient` in place, per K of temperature or per unit of the logarithm of a gas."""
+    first = quantity * LEVEL_COUNT
+    carried = load(gradient, first + LAYER_COUNT)
+    for layer in range(LAYER_COUNT - 1, -1, -1):
+        half, reach = 0.5 * load(gradient, first + layer), load(state, _REACH + layer)
+        store(gradient, first + layer + 1, (carried + half) * reach * _unit(levels, first + layer + 1))
+        carried = half + (carried + half) * (1 - reach)
+    store(gradient, first, carried * _unit(levels, first))
+
+
+@formula
+def _unit(levels: Floats, row: int) -> Lanes:
+    return spread(SCALES[TEMPERATURE]) if row < LEVEL_COUNT else load(levels, row)

@@ -47,7 +47,7 @@ VARIABLES = {
     "o3": Variable(OZONE),
     "q_above": Variable(WATER, shift=-1),
     "q_below": Variable(WATER, shift=1),
-    "t_path": Variable(TEMPERATURE, weights=_MASS),
+    "tp_path": Variable(TEMPERATURE, weights=_BROADENED_MASS),
     "q_path": Variable(WATER, weights=_MASS),
     "qp_path": Variable(WATER, weights=_BROADENED_MASS),
     "o3_path": Variable(OZONE, weights=_MASS),
@@ -72,25 +72,36 @@ def surface_weights(surface_pressure: Floats) -> Floats:
     return np.clip(np.log(surface_pressure[:, None] / LEVELS[:-1]) / np.diff(np.log(LEVELS)), 0, 1)
 
 
-def layer_means(levels: Floats, surface_pressure: Floats) -> Floats:
-    """Means (column, 54) of `levels` (column, level): the 53 layers, and then the value at the surface."""
+def cut_at_surface(levels: Floats, surface_pressure: Floats) -> Floats:
+    """`levels` (column, level), with the value at the surface on every level below it."""
     weights = surface_weights(surface_pressure)
     cut = np.array(levels, dtype=np.float64)
     for layer in range(LAYER_COUNT):
         cut[:, layer + 1] = cut[:, layer] * (1 - weights[:, layer]) + cut[:, layer + 1] * weights[:, layer]
+    return cut
+
+
+def uncut_gradient(gradient: Floats, surface_pressure: Floats) -> Floats:
+    """The adjoint of `cut_at_surface`, for derivatives (column, channel, level)."""
+    weights, gradient = surface_weights(surface_pressure)[:, None], gradient.copy()
+    for layer in reversed(range(LAYER_COUNT)):
+        gradient[..., layer] += gradient[..., layer + 1] * (1 - weights[..., layer])
+        gradient[..., layer + 1] *= weights[..., layer]
+    return gradient
+
+
+def layer_means(levels: Floats, surface_pressure: Floats) -> Floats:
+    """Means (column, 54) of `levels` (column, level): the 53 layers, and then the value at the surface."""
+    cut = cut_at_surface(levels, surface_pressure)
     return np.column_stack([(cut[:, :-1] + cut[:, 1:]) / 2, cut[:, -1]])
 
 
 def level_gradient(gradient: Floats, surface_pressure: Floats) -> Floats:
     """The adjoint of `layer_means`, for derivatives (column, channel, 54)."""
-    weights = surface_weights(surface_pressure)[:, None]
     cut = gradient / 2
     cut[..., 1:] += gradient[..., :-1] / 2
     cut[..., -1] += gradient[..., -1] / 2
-    for layer in reversed(range(LAYER_COUNT)):
-        cut[..., layer] += cut[..., layer + 1] * (1 - weights[..., layer])
-        cut[..., layer + 1] *= weights[..., layer]
-    return cut
+    return uncut_gradient(cut, surface_pressure)
 
 
 def scaled_levels(columns: Columns) -> list[Floats]:

@@ -9,6 +9,7 @@ from geo_ishai.core.satellites import USER_PLATFORMS_VARIABLE, Platform, user_pl
 from geo_ishai.rtm.coefficients import Coefficients, read_coefficients
 from geo_ishai.rtm.fast import FastModel
 from geo_ishai.rtm.protocol import ForwardModel
+from geo_ishai.rtm.rttov import RttovModel
 
 SHIPPED_FOLDER = DATA / "forward"
 _CO2_RANGE = (250.0, 800.0)  # ppmv
@@ -21,13 +22,16 @@ def forward_model(
     if not _CO2_RANGE[0] <= co2 <= _CO2_RANGE[1]:
         raise ConfigurationError(f"CO2 of {co2:g} is outside {_CO2_RANGE[0]:g} to {_CO2_RANGE[1]:g}: give it in ppmv")
     names = [platform.instrument.channel(name).name for name in channels]
+    if rttov_coefficients is not None:
+        wavenumbers = channel_wavenumbers(platform)
+        return RttovModel(rttov_coefficients, {name: wavenumbers[name] for name in names}, co2)
     path = coefficient_path(platform)
     return FastModel(read_coefficients(path).select(names), co2, f"{path.name} sha256:{checksum(path)}")
 
 
 def channel_wavenumbers(platform: Platform) -> dict[str, float]:
     """The central wavenumber of each channel, in cm-1."""
-    coefficients = platform_coefficients(platform)
+    coefficients = platform_coefficients(platform).select([channel.name for channel in platform.instrument.channels])
     return dict(zip(coefficients.channels, coefficients.band[:, 0].tolist(), strict=True))
 
 

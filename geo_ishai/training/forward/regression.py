@@ -9,25 +9,30 @@ import numpy as np
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Floats
 from geo_ishai.rtm.layers import FACTORS, LAYER_COUNT, layer_factors, predictors
+from geo_ishai.rtm.plain import radiative_transfer
 
 # Each line stands for every combination of its powers. A band's mean absorption grows as the amount of gas where
 # lines are weak, as its root where they are strong, and more slowly still behind gas that has used up their centres.
 _FAMILIES: tuple[dict[str, tuple[float, ...]], ...] = (
     # gases of fixed amount
     {"secant": (0.5, 1), "t": (0, 2, 4)},
-    {"secant": (1.5,), "t": (2,)},
-    {"secant": (0.5, 1), "t": (0, 2), "t_path": (2,)},
+    {"secant": (0, 1.5, 2), "t": (2,)},
+    {"secant": (0.5, 1), "t": (0, 4), "tp_path": (2,)},
+    {"secant": (1,), "t": (6,)},
     # water lines
     {"secant": (0.5, 1), "t": (0, 2, 4), "q": (0.5, 1)},
     {"secant": (0.5, 1), "t": (0, 2, -4), "q": (1,), "qp_path": (-0.5,)},
     {"secant": (0.5,), "t": (0, 2), "q": (1,), "q_path": (-0.5, -1)},
     {"secant": (0.5,), "t": (0,), "q": (0.5, 1), "qp_path": (-1,)},
     {"secant": (0.5,), "t": (2,), "q": (1.5,), "qp_path": (-0.5,)},
-    {"secant": (0.5,), "q": (1,), "t_path": (2,), "qp_path": (-0.5,)},
+    {"secant": (0.5,), "q": (1,), "tp_path": (2,), "qp_path": (-0.5,)},
     {"secant": (1,), "q": (1,), "q_path": (1,), "qp_path": (-1,)},
     {"secant": (1.5,), "t": (0, 4), "q": (0.5, 1, 2), "qp_path": (0.5,)},
     # the water continuum
     {"secant": (1,), "t": (0, -4), "q": (1.5, 2)},
+    {"secant": (1,), "t": (-8, 4), "q": (2,)},
+    {"secant": (1,), "t": (0, 4), "q": (3,)},
+    {"secant": (1.5,), "q": (2,), "o3_path": (1,)},
     # the humidity gradient
     {"secant": (1,), "t": (-4,), "q": (0, 0.5, 1), "q_below": (1,)},
     {"secant": (1,), "t": (-4,), "q": (0, 1), "q_above": (1,)},
@@ -36,12 +41,14 @@ _FAMILIES: tuple[dict[str, tuple[float, ...]], ...] = (
     {"secant": (0.5,), "q_above": (1,), "qp_path": (-0.5,)},
     # ozone
     {"secant": (0.5, 1), "t": (0, 2), "o3": (1,)},
+    {"secant": (0.5,), "o3": (1,), "tp_path": (2,)},
     {"secant": (0.5,), "o3": (0.5,)},
     {"secant": (0.5, 1), "t": (0, 2), "o3": (1,), "o3p_path": (-0.5,)},
     {"secant": (0.5, 1.5), "o3": (1,), "o3_path": (-0.5, 0.5)},
     {"secant": (0.5,), "o3": (0.5, 2), "o3_path": (-0.5, -1)},
     {"secant": (1,), "o3": (1,), "o3_path": (1,), "o3p_path": (-1,)},
     {"secant": (1.5,), "o3": (1,), "o3p_path": (0.5,)},
+    {"secant": (0.5,), "o3": (0, 0.5, 2), "o3p_path": (0.5,)},
     {"secant": (1.5,), "q": (0, 1), "o3_path": (0.5,)},
 )
 EXPONENTS = np.array(
@@ -49,9 +56,11 @@ EXPONENTS = np.array(
     dtype=float,
 )
 
-_NEGLIGIBLE = 1e-6  # a predictor must lower a layer's rms error of transmittance by this much
+_NEGLIGIBLE = 8e-5  # a predictor must lower a layer's rms error by this many K
 _WORTHWHILE = 0.003  # and by this part of it
+_UNSHARED_COST = 3.0  # or by this many times more, if no other channel has it computed already
 _MOST_PREDICTORS = 24
+_CONTRAST = 10.0  # K between a layer and what is behind it: allows for other surfaces than the fitted ones
 _RIDGE = 1e-7  # keeps nearly equal predictors from cancelling with large weights
 _HIDDEN = 1e-3  # the least weight of a layer that cannot be seen, so that its depth stays sensible
 
@@ -67,46 +76,54 @@ class Sample:
     weight: float = 1.0
 
 
-def fit_weights(samples: Sequence[Sample]) -> tuple[Floats, Floats]:
+def fit_weights(samples: Sequence[Sample], band: Floats) -> tuple[Floats, Floats]:
     """`weights` and `co2_weights` (channel, layer, predictor) for `EXPONENTS`, most of them zero."""
     factors = np.concatenate([layer_factors(sample.columns, sample.zenith) for sample in samples])
     depth = np.concatenate([sample.depth for sample in samples])
     co2_depth = np.concatenate([sample.co2_depth for sample in samples])
-    importance = np.concatenate([np.full(len(sample.zenith), sample.weight) for sample in samples])
-    importance /= np.linalg.norm(importance)
-    # An error of optical depth matters as far as the layer is seen from space.
-    seen = np.exp(depth / 2 - np.cumsum(depth, axis=-1)) + _HIDDEN / (1 + depth)
+    total = np.sqrt(sum(sample.weight**2 * len(sample.zenith) for sample in samples))
+    sensitivity = np.concatenate([_sensitivity(sample, band) for sample in samples]) / total
 
-    weights = np.zeros((2, depth.shape[1], LAYER_COUNT, len(EXPONENTS)))
+    weights = np.zeros((2, len(band), LAYER_COUNT, len(EXPONENTS)))
     for layer in range(LAYER_COUNT):
         candidates = predictors(factors[:, layer], EXPONENTS)
-        for channel in range(depth.shape[1]):
-            scale = (importance * seen[:, channel, layer])[:, None]
+        cost = np.full(len(EXPONENTS), _UNSHARED_COST)
+        for channel in range(len(band)):
+            scale = sensitivity[:, channel, layer, None]
             targets = np.column_stack([depth[:, channel, layer], co2_depth[:, channel, layer]])
-            weights[:, channel, layer] = _sparse_fit(candidates * scale, targets * scale).T
+            weights[:, channel, layer] = _sparse_fit(candidates * scale, targets * scale, cost).T
+            cost[weights[0, channel, layer] != 0] = 1
     return weights[0], weights[1]
 
 
-def _sparse_fit(design: Floats, targets: Floats) -> Floats:
+def _sensitivity(sample: Sample, band: Floats) -> Floats:
+    """How much an error of optical depth (column, channel, layer) matters, in K."""
+    own = radiative_transfer(sample.depth, sample.columns, np.ones(sample.depth.shape[:2]), band).per_depth
+    seen = np.exp(sample.depth / 2 - np.cumsum(sample.depth, axis=-1)) + _HIDDEN / (1 + sample.depth)
+    return sample.weight * np.hypot(own, _CONTRAST * seen)
+
+
+def _sparse_fit(design: Floats, targets: Floats, cost: Floats) -> Floats:
     """Least squares (predictor, target) on the predictors that the first target needs."""
     norms = np.linalg.norm(design, axis=0)
     both = np.column_stack([design / norms, targets])
     products = both.T @ both
     count = len(norms)
     products[range(count), range(count)] += _RIDGE
-    chosen = _choose(products[: count + 1, : count + 1])
+    chosen = _choose(products[: count + 1, : count + 1], cost)
     solution = np.zeros((count, targets.shape[1]))
     solution[chosen] = np.linalg.solve(products[np.ix_(chosen, chosen)], products[chosen, count:])
     return solution / norms[:, None]
 
 
-def _choose(products: Floats) -> list[int]:
+def _choose(products: Floats, cost: Floats) -> list[int]:
     """Stepwise selection from the inner products of the candidates and, last, the target."""
     swept, chosen = products.copy(), np.zeros(len(products) - 1, bool)
     for _ in range(10 * _MOST_PREDICTORS):
         # What the error would be with each candidate added or, if it is chosen, dropped.
         error = np.sqrt(max(swept[-1, -1], 0))
         change = np.sqrt(np.maximum(swept[-1, -1] - swept[-1, :-1] ** 2 / np.diag(swept)[:-1], 0)) - error
+        change /= cost
         worth = max(_NEGLIGIBLE, _WORTHWHILE * error)
         pivot = int(np.where(chosen, change, np.inf).argmin())
         if not chosen[pivot] or change[pivot] > 0.9 * worth:

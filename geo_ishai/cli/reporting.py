@@ -15,11 +15,9 @@ from typing import Any
 
 import click
 
-from geo_ishai.core.errors import ConfigurationError, GeoIshaiError, WriteError
+from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, WriteError, describe_failure
 
 logger = logging.getLogger("geo_ishai")
-
-_DEBUG_VARIABLE = "GEO_ISHAI_DEBUG"
 
 
 class _Stopped(BaseException):
@@ -52,23 +50,13 @@ def guarded(run: Callable[[], Any], wants_json: bool) -> int:
             code, message = 128 + number, f"stopped by {signal.Signals(number).name}"
             logger.error(message)
         except Exception as error:
-            if os.environ.get(_DEBUG_VARIABLE):
+            if os.environ.get(DEBUG_VARIABLE):
                 raise
             code, message = describe_failure(error)
             logger.error(message)
         if wants_json:
             click.echo(json.dumps({"status": "failed", "exit_code": code, "error": message}))
         return code
-
-
-def describe_failure(error: Exception) -> tuple[int, str]:
-    """The exit code, and one line."""
-    text = " ".join(str(error).split())
-    if isinstance(error, GeoIshaiError):
-        return error.exit_code, text
-    if isinstance(error, MemoryError):
-        return 1, "out of memory: use a smaller region or larger fields of regard"
-    return 1, f"internal fault ({type(error).__name__}: {text}); set {_DEBUG_VARIABLE}=1 to see where"
 
 
 def be_quiet() -> None:
@@ -117,7 +105,7 @@ def _logging() -> Iterator[None]:
     logging.raiseExceptions = False
     try:
         with warnings.catch_warnings():
-            if not os.environ.get(_DEBUG_VARIABLE):
+            if not os.environ.get(DEBUG_VARIABLE):
                 warnings.simplefilter("ignore")  # those of libraries tell a user nothing
             yield
     finally:

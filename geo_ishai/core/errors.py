@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+DEBUG_VARIABLE = "GEO_ISHAI_DEBUG"
+
 
 class GeoIshaiError(Exception):
     """Base of every failure that is reported without a traceback."""
@@ -32,6 +34,16 @@ class WriteError(GeoIshaiError):
     """An output could not be written."""
 
     exit_code = 5
+
+
+def describe_failure(error: Exception) -> tuple[int, str]:
+    """The exit code, and one line."""
+    text = " ".join(str(error).split())
+    if isinstance(error, GeoIshaiError):
+        return error.exit_code, text
+    if isinstance(error, MemoryError):
+        return 1, "out of memory: use a smaller region or larger fields of regard"
+    return 1, f"internal fault ({type(error).__name__}: {text}); set {DEBUG_VARIABLE}=1 to see where"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

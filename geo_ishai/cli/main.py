@@ -16,6 +16,7 @@ _COMMANDS = {
     "ishai": "products:ishai",
     "gii": "products:gii",
     "fth": "products:fth",
+    "reprocess": "reprocess:command",
     "fth-average": "fth_average:command",
     "fth-homogenise": "fth_homogenise:command",
     "plot": "plot:command",

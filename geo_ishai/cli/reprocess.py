@@ -1,0 +1,111 @@
+"""`geo-ishai reprocess`: one product for every slot of a period."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from geo_ishai.cli.options import command_line, job_options, report_options
+from geo_ishai.cli.reporting import be_quiet
+
+if TYPE_CHECKING:
+    from geo_ishai.operations.reprocess import Standing
+
+logger = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_LINES = 60
+
+
+@click.command("reprocess")
+@click.argument("start")
+@click.argument("end")
+@click.argument("region")
+@click.argument("model")
+@click.option("--product", default="ishai", metavar="ishai|gii|fth", help="What to make. [ishai]")
+@click.option("--step", metavar="TIME", help="Between slots, such as 15m, 1h or 1d. [the imager's full-disc cycle]")
+@click.option(
+    "--workers", type=click.IntRange(1, 1024), metavar="N", help="Local processes. [one a core, if each has 4 GB]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use this dask scheduler in place of a local cluster.")
+@click.option(
+    "--report",
+    "report_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The JSON report. [in export/LOG, or in LOG under --output-dir]",
+)
+@click.option("--overwrite", is_flag=True, help="Make complete products again, whatever their settings.")
+@job_options
+@report_options
+def command(
+    start: str,
+    end: str,
+    region: str,
+    model: str,
+    product: str,
+    step: str | None,
+    overrides: tuple[str, ...],
+    quiet: bool,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    """Reprocess an archive on a dask cluster.
+
+    Makes every slot from START to END inclusive. Complete products are skipped, so the same command resumes a run.
+    The exit code is 6 if any slot failed.
+    """
+    from geo_ishai.core.times import parse_slot
+    from geo_ishai.operations.configure import configure
+    from geo_ishai.operations.reprocess import reprocess
+    from geo_ishai.operations.reprocess_period import parse_step
+    from geo_ishai.settings.folders import Folders
+
+    if quiet:
+        be_quiet()
+    how = {name: options.pop(name) for name in ("workers", "scheduler", "report_file", "overwrite")}
+    job = configure(product.lower(), start, region, model, overrides, Folders.locate(**options), command_line())
+    last, interval = parse_slot(end), None if step is None else parse_step(step)
+    with _bar() if sys.stderr.isatty() and not quiet else _log_lines() as progress:
+        summary = reprocess(job, last, interval, progress=progress, **how)
+    if as_json:
+        click.echo(json.dumps(summary))
+    return int(summary["exit_code"])
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[["Standing"], None]]:
+    """With our own estimate: rich's looks back only half a minute, which may be less than a slot takes."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress
+
+    with Progress(BarColumn(20), "{task.description}", console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda now: bar.update(task, completed=now.done, total=now.total, description=_spell(now))
+
+
+@contextmanager
+def _log_lines() -> Iterator[Callable[["Standing"], None]]:
+    """A line as soon as the time left can be told, then one a minute."""
+    said, has_estimated = time.monotonic(), False
+
+    def say(now: "Standing") -> None:
+        nonlocal said, has_estimated
+        can_estimate = now.seconds_left is not None
+        if time.monotonic() - said >= _SECONDS_BETWEEN_LINES or can_estimate != has_estimated:
+            said, has_estimated = time.monotonic(), can_estimate
+            logger.info(_spell(now))
+
+    yield say
+
+
+def _spell(now: "Standing") -> str:
+    failed = f", {now.failed} failed" if now.failed else ""
+    left = "" if now.seconds_left is None else f", {timedelta(seconds=round(now.seconds_left))} remaining"
+    return f"{now.activity}: {now.done} of {now.total} slots{failed}{left}"

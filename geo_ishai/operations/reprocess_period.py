@@ -1,0 +1,51 @@
+"""The slots of a reprocessing."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.times import iso_time
+
+MAX_SLOTS = 5_000_000  # 47 years of 5-minute slots
+
+_UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_STEP = re.compile(rf"(\d{{1,6}}) ?({'|'.join(_UNITS)})", re.IGNORECASE | re.ASCII)
+
+
+def parse_step(text: str) -> timedelta:
+    """Read `30s`, `15m`, `1h`, `2d` and their like."""
+    match = _STEP.fullmatch(text.strip())
+    if not match or not int(match[1]):
+        raise ConfigurationError(f"--step {text!r} is not a positive whole number with s, m, h or d, such as 15m")
+    return timedelta(seconds=int(match[1]) * _UNITS[match[2].lower()])
+
+
+@dataclass(frozen=True)
+class Period:
+    """Slots `step` apart from `start` up to and including `end`, numbered from 0."""
+
+    start: datetime
+    end: datetime
+    step: timedelta
+
+    def __post_init__(self) -> None:
+        if self.end < self.start:
+            raise ConfigurationError(f"END {iso_time(self.end)} is before START {iso_time(self.start)}")
+        if len(self) > MAX_SLOTS:
+            raise ConfigurationError(
+                f"the period has {len(self):,} slots, and a run takes at most {MAX_SLOTS:,}: split it, or raise --step"
+            )
+
+    def __len__(self) -> int:
+        return (self.end - self.start) // self.step + 1
+
+    def __iter__(self) -> Iterator[datetime]:
+        return map(self.slot, range(len(self)))
+
+    def slot(self, number: int) -> datetime:
+        return self.start + number * self.step
+
+    def number(self, slot: datetime) -> int:
+        return (slot - self.start) // self.step

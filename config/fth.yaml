@@ -3,5 +3,5 @@
 # A platform that is not listed gets a pair fitted with the forward model.
 
 Meteosat-5: {slope: 1.0, offset: 0.0, error: 0.0}
-Meteosat-8: {slope: 1.0160, offset: -2.3498, error: 0.2}
-Meteosat-9: {slope: 1.0174, offset: -2.6033, error: 0.2}
+Meteosat-8: {slope: 1.0160, offset: -2.3498, error: 0.15}
+Meteosat-9: {slope: 1.0174, offset: -2.6033, error: 0.15}

@@ -19,6 +19,7 @@ _COMMANDS = {
     "reprocess": "reprocess:command",
     "fth-average": "fth_average:command",
     "fth-homogenise": "fth_homogenise:command",
+    "fth-fit": "fth_fit:command",
     "plot": "plot:command",
     "doctor": "doctor:command",
     "init": "init:command",

@@ -14,11 +14,11 @@ from geo_ishai.core.resources import shipped
 from geo_ishai.core.satellites import Platform, find_platform
 from geo_ishai.core.text import read_lines
 from geo_ishai.core.times import iso_time, parse_slot
+from geo_ishai.retrieval.fth import TYPICAL_TEMPERATURE
 
 _FORMAT, _VERSION = "FTH homogenisation", 1
 _WHAT = "homogenisation table"
 _KEYS = ("from", "slope", "offset", "platforms", "note")
-TYPICAL_TEMPERATURE = 245.0  # K
 _SLOPES, _LARGEST_SHIFT = (0.7, 1.4), 15.0  # the shift is in K, at the typical temperature
 
 

@@ -3,21 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
-import yaml
 
 from geo_ishai.core.arrays import Floats
-from geo_ishai.core.resources import shipped
-from geo_ishai.core.satellites import Platform
+from geo_ishai.core.satellites import Platform, find_platform
 from geo_ishai.inputs.homogenisation import Break, breaks_in_force, table_path
 from geo_ishai.inputs.profile_sample import SAMPLE_FILE
 from geo_ishai.products.job import Job
 from geo_ishai.products.slot import Slot, model_platform
 from geo_ishai.retrieval.bias import ChannelBias
 from geo_ishai.retrieval.fth import CALIBRATION_ERROR, ErrorBudget, chained
-from geo_ishai.training.fth import fit_adaptation, vapour_channel, vapour_model
+from geo_ishai.training.fth import (
+    ANCHOR_PLATFORM,
+    anchored_adaptation,
+    published_adaptations,
+    vapour_channel,
+    vapour_model,
+)
 
 # Relative errors of p0: the specification's between two reanalyses, and climatology's against the shipped sample.
-_FORECAST_P0_ERROR, _CLIMATOLOGY_P0_ERROR = 0.04, 0.07
+_FORECAST_P0_ERROR, _CLIMATOLOGY_P0_ERROR = 0.04, 0.06
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,6 @@ class Calibration:
 
     def homogenised(self, observed: Floats) -> Floats:
         return self.homogenisation.offset + self.homogenisation.slope * self.adapted(observed)
-
-
-def published_adaptations() -> dict[str, ChannelBias]:
-    """By platform name."""
-    table = yaml.safe_load((shipped("config") / "fth.yaml").read_bytes())
-    return {name: ChannelBias(**entry) for name, entry in table.items()}
 
 
 def breaks_of(job: Job, platform: Platform) -> list[Break]:
@@ -73,5 +71,6 @@ def _spectral_adaptation(slot: Slot) -> tuple[ChannelBias, str]:
     platform = model_platform(slot.job, slot.platform)
     if pair := published_adaptations().get(platform.name):
         return pair, f"published for {platform.name}"
-    slot.note_coefficients(vapour_model(platform).description, SAMPLE_FILE)
-    return fit_adaptation(platform), f"fitted for {platform.name}"
+    models = map(vapour_model, (platform, None, find_platform(ANCHOR_PLATFORM)))
+    slot.note_coefficients(*(model.description for model in models), SAMPLE_FILE)
+    return anchored_adaptation(platform), f"fitted for {platform.name}"

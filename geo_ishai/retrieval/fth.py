@@ -15,6 +15,7 @@ from geo_ishai.retrieval.bias import ChannelBias
 REFERENCE_PLATFORM = "Meteosat-5"  # the formula takes the temperatures of its water-vapour channel
 MAX_DEGREES = 45.0  # of latitude, and of longitude from the satellite
 MIN_SURFACE_PRESSURE = 700.0  # over higher ground the channel may see the surface
+TYPICAL_TEMPERATURE = 245.0
 CALIBRATION_ERROR = 1.0  # K: the specification's upper bound
 
 # The formula's relative error by latitude, as `scripts/check_fth.py` measures it.

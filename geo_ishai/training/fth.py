@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import yaml
 
 from geo_ishai.atmosphere.columns import Columns, Selection
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import DamagedInputError
+from geo_ishai.core.resources import shipped
 from geo_ishai.core.satellites import Platform, find_platform
 from geo_ishai.core.threads import blocks
 from geo_ishai.inputs.profile_sample import read_profile_sample
@@ -15,6 +17,7 @@ from geo_ishai.retrieval.fth import (
     MAX_DEGREES,
     MIN_SURFACE_PRESSURE,
     REFERENCE_PLATFORM,
+    TYPICAL_TEMPERATURE,
     Formula,
     layer_humidity,
     thermal_parameter,
@@ -25,6 +28,7 @@ from geo_ishai.rtm.models import forward_model
 from geo_ishai.rtm.protocol import ForwardModel
 
 TROPICS = 30.0  # degrees of latitude
+ANCHOR_PLATFORM = "Meteosat-9"
 
 _EARTH_OVER_ORBIT = 0.1513
 _HUMIDITY_RANGE = (1.0, 100.0)  # per cent, on every level of the layer
@@ -73,6 +77,9 @@ class Misses:
     spread: float  # %RH, a standard deviation
     relative: float  # the root mean square of ln(formula / definition)
 
+    def __str__(self) -> str:
+        return f"bias {self.bias:+.1f} %RH, spread {self.spread:.1f} %RH, relative error {100 * self.relative:.0f} %"
+
 
 def vapour_channel(platform: Platform) -> str:
     """The channel near 6.2 um."""
@@ -120,23 +127,49 @@ def fit_line(x: Floats, y: Floats, what: str) -> ChannelBias:
     return ChannelBias(float(offset), float(slope), float(np.std(y - slope * x - offset)))
 
 
-def fit_adaptation(platform: Platform) -> ChannelBias:
-    """From the platform's channel to Meteosat-5's, rounded so that every machine gets the same pair."""
-    scenes = sample_scenes()
+def published_adaptations() -> dict[str, ChannelBias]:
+    """By platform name."""
+    table = yaml.safe_load((shipped("config") / "fth.yaml").read_bytes())
+    return {name: ChannelBias(**entry) for name, entry in table.items()}
+
+
+def fit_adaptation(platform: Platform, scenes: Scenes) -> ChannelBias:
+    """From the platform's channel to Meteosat-5's, by the forward model alone."""
     own, reference = (scenes.simulated(model) for model in (vapour_model(platform), vapour_model()))
-    line = fit_line(own, reference, f"the forward model of {platform.name}")
+    return fit_line(own, reference, f"the forward model of {platform.name}")
+
+
+def anchor(scenes: Scenes) -> float:
+    """What must be added to the model's MVIRI, in K, for it to agree with the published pair of Meteosat-9.
+
+    The model is carried from SEVIRI to MVIRI's far wider band by a coarse band model, so the published step between
+    the two is the surer. Without this a record would also jump where published pairs give way to fitted ones.
+    """
+    pair, seen = (
+        published_adaptations()[ANCHOR_PLATFORM],
+        scenes.simulated(vapour_model(find_platform(ANCHOR_PLATFORM))),
+    )
+    return float(np.mean(pair.offset + pair.slope * seen.astype(np.float64) - scenes.simulated(vapour_model())))
+
+
+def anchored_adaptation(platform: Platform) -> ChannelBias:
+    """The pair for a platform that has no published one, rounded as it is recorded."""
+    scenes = sample_scenes()
+    line = fit_adaptation(platform, scenes)
+    shift = 0.0 if platform.instrument == find_platform(REFERENCE_PLATFORM).instrument else anchor(scenes)
     slope = round(line.slope, 4)
-    offset = float(np.mean(reference - slope * own.astype(np.float64)))
-    return ChannelBias(round(offset, 3) + 0.0, slope, round(line.error or 0.0, 2))
+    offset = line.offset + shift + (line.slope - slope) * TYPICAL_TEMPERATURE
+    return ChannelBias(round(offset, 3), slope, round(line.error or 0.0, 2))
 
 
 def simulate_cases(scenes: Scenes) -> Cases:
+    """Temperatures include the `anchor`, as those of the product do."""
     model, (temperature, fth) = vapour_model(), np.empty((2, len(scenes)))
     for block in blocks(len(scenes), _COLUMNS_AT_ONCE):
         part = scenes[block]
         simulated, jacobians = model.linearise(part.columns, part.zenith, part.emissivity)
         temperature[block], fth[block] = simulated[:, 0], weighted_humidity(part.columns, jacobians.log_humidity[:, 0])
-    return Cases(temperature, thermal_parameter(scenes.columns), scenes.zenith, fth)
+    return Cases(temperature + anchor(sample_scenes()), thermal_parameter(scenes.columns), scenes.zenith, fth)
 
 
 def fit_formula(cases: Cases, what: str) -> Formula:

@@ -17,8 +17,14 @@ COLUMN = np.indices(SHAPE)[1]
 
 @pytest.mark.parametrize(
     ("platform", "centre"),
-    [("Meteosat-7", (-20, 5)), ("Meteosat-11", (20, -20)), ("Meteosat-12", (20, -20)), ("GOES-16", (25, -60)), ("Himawari-9", (-20, 160))],
-)  # fmt: skip
+    [
+        ("Meteosat-7", (-20, 5)),
+        ("Meteosat-11", (20, -20)),
+        ("Meteosat-12", (20, -20)),
+        ("GOES-16", (25, -60)),
+        ("Himawari-9", (-20, 160)),
+    ],
+)
 def test_each_imager_recovers_the_humidity_of_a_simulated_scene(tmp_path, platform, centre):
     simulated = small_slot(tmp_path, platform=platform, centre=centre)
     product = make_product(simulated, tmp_path / "out", "fth")

@@ -68,6 +68,8 @@ def draw_geography(axes: Axes, grid: MapGrid) -> None:
             if at is not None and all(abs(at - other) * dots[along] > _LABEL_SPACING[along] for other in ticks):
                 ticks[at] = label
         axis.set_ticks(list(ticks), list(ticks.values()))
+        if not ticks:
+            _label_inside(axes, grid, lines, along)
     axes.tick_params(length=2, pad=2, labelsize=7.5)
     # Thinner on a continent or a disc. A pale halo keeps the lines visible on dark colours.
     is_wide = grid.columns * grid.x_step / axes.bbox.width > (8000 if isinstance(grid, Grid) else 0.08)
@@ -75,6 +77,19 @@ def draw_geography(axes: Axes, grid: MapGrid) -> None:
         width *= 0.55 if is_wide else 1
         halo = withStroke(linewidth=2.4 * width, foreground="white", alpha=0.45)
         axes.plot(*_outline(grid, kind), color="#111111", linewidth=width, path_effects=[halo], snap=False)
+
+
+def _label_inside(axes: Axes, grid: MapGrid, lines: dict[str, Line], along: int) -> None:
+    """On a disc no line reaches the frame, so the labels go across the middle, clear of the limb."""
+    middle = np.array(grid.shape[::-1]) / 2
+    for label, line in lines.items():
+        points = np.stack(line, axis=1)
+        points = points[np.isfinite(points).all(axis=1)]
+        if len(points):
+            at = points[np.abs(points - middle)[:, 1 - along].argmin()]
+            if (np.abs(at / middle - 1) < 0.95).all() and (along == 0 or label != "0°"):
+                halo = withStroke(linewidth=2, foreground="white")
+                axes.text(at[0], at[1], label, size=7, ha="center", va="center", path_effects=[halo], zorder=3)
 
 
 @cache

@@ -64,7 +64,7 @@ def write_section(profiles: Path, picture: Path, start: Place, end: Place) -> No
     heading = Heading.of(f"iSHAI section from {place_name(*start)} to {place_name(*end)}", stored.file.attributes)
     origin = "climatology" if heading.is_climatology else "forecast"
     # Air masses differ by far more than the layers of one do, so no fixed range would show those.
-    shown = 10 * np.floor(np.nanmin(final) / 10), 10 * np.ceil(np.nanmax(final) / 10) + 10
+    shown = 10 * np.floor(np.nanmin(final) / 10), 10 * np.floor(np.nanmax(final) / 10) + 10
     panels = (
         ("Equivalent potential temperature, retrieved", final, Scale("heat", shown)),
         (f"Retrieval minus {origin}", final - background, Scale("colder_warmer", _DIFFERENCE_SHOWN)),

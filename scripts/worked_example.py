@@ -74,7 +74,7 @@ def main() -> None:
 
     stages = {"shipped": [], "bias": [f"BIAS_FILE={bias}"]}
     stages["bias and train"] = [*stages["bias"], f"COEFFICIENT_FILE={coefficients}"]
-    columns = {}
+    columns: dict[str, dict[tuple[str, str], float]] = {}
     for name, keywords in stages.items():
         output = folder / name.replace(" ", "_")
         retrieve(tree, slots[FITTED:], output, *keywords)

@@ -19,7 +19,7 @@ def tuning_options(command: Command) -> Command:
             "-q",
             is_flag=True,
             expose_value=False,
-            callback=lambda _context, _option, quiet: quiet and be_quiet(),
+            callback=lambda _context, _option, quiet: be_quiet() if quiet else None,
             help="Log nothing but warnings and errors.",
         ),
         click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a keyword. Repeatable."),

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import groupby
+from itertools import dropwhile, groupby, takewhile
 from math import nan
 
 from geo_ishai.inputs.radiosondes_ascent import Launch, Sonde, Wanted, make_sonde
@@ -13,8 +13,8 @@ CSV_HEADER = "time,longitude,latitude,pressure_hPa"
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _TITLE = re.compile(
-    r"(?:^ *(?P<older>\S+) [^\n]*Observations|Observations for Station +(?P<newer>\S+)) +at +(?P<hour>\d\d?) ?(?:Z|UTC) +"
-    rf"(?P<day>\d\d?) +(?P<month>{'|'.join(_MONTHS)}) +(?P<year>\d{{4}})",
+    r"(?:^ *(?P<older>[A-Z\d]+) [^\n]*Observations|Observations for Station +(?P<newer>\S+)) +at +"
+    rf"(?P<hour>\d\d?) ?(?:Z|UTC) +(?P<day>\d\d?) +(?P<month>{'|'.join(_MONTHS)}) +(?P<year>\d{{4}})",
     re.MULTILINE,
 )
 _TAG = re.compile(r"</?[A-Za-z!][^<>]*>")
@@ -65,7 +65,8 @@ def _table(lines: list[str], subject: str) -> Iterator[list[float]]:
     spans = {cell[1]: cell.span() for cell in re.finditer(r" *(\S+)", lines[start])}
     ends = {end for _, end in spans.values()}
     last = max(spans[name][1] for name in _LIST_COLUMNS)
-    for line in filter(_ROW.fullmatch, lines[start + 1 :]):
+    rows = dropwhile(lambda line: line.strip().startswith(("hPa", "---")), lines[start + 1 :])
+    for line in takewhile(_ROW.fullmatch, rows):
         if any(cell.start() < last and cell.end() not in ends for cell in re.finditer(r"\S+", line)):
             raise ValueError(f"in {subject}, the row {line.strip()[:40]!r} is not aligned with the header")
         yield [_number(line[slice(*spans[name])]) for name in _LIST_COLUMNS]

@@ -43,7 +43,7 @@ def describe_archive(files: Sequence[ProfileFile]) -> str:
 
 
 def sample_columns(eligible: Booleans, count: int, random: np.random.Generator) -> Integers:
-    """At most `count` of the eligible columns, in order. They come from few chunks, so a large file is cheap to read."""
+    """At most `count` of the eligible columns, in order. They share few chunks, which are cheap to read."""
     index = np.flatnonzero(eligible)
     if len(index) <= count:
         return index

@@ -59,7 +59,7 @@ def fit_bias(departures: Departures, channels: Sequence[Channel]) -> BiasFit:
             kept[is_smooth] &= _is_typical(residual[is_smooth], _OUTLIER_SIGMAS)
         if kept.sum() < FEWEST_FORS:
             raise DamagedInputError(
-                f"only {kept.sum()} clear FORs over open sea are usable, and a bias needs {FEWEST_FORS}: give more slots"
+                f"only {kept.sum()} FORs over open sea are clear, and a bias needs {FEWEST_FORS}: give more slots"
             )
         cell = np.unique(departures.cell[kept], return_inverse=True)[1]
         gains = np.array([_gain(x, y, cell) for x, y in zip(simulated[kept].T, observed[kept].T, strict=True)])

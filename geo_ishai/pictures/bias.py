@@ -1,9 +1,10 @@
-"""The time series of a bias fit: each channel's mean departure in each slot, before and after correction."""
+"""The time series of a bias fit: each channel's median departure in each slot, before and after correction."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from scipy.ndimage import median
 
 from geo_ishai.pictures.page import FAINT_INK, HEADING_HEIGHT, MARGIN, Heading, Page, house_style, write_png
 from geo_ishai.training.bias import BiasFit
@@ -13,7 +14,7 @@ _COLOURS = {"before correction": "#d55e00", "after": "#0072b2"}
 
 
 def draw_bias_series(fit: BiasFit, heading: Heading, path: Path) -> None:
-    clear = fit.clear
+    clear = fit.smooth
     seconds, slot = np.unique(clear.time, return_inverse=True)
     times = seconds.astype("datetime64[s]")
     margin = max(np.ptp(times) // 30, np.timedelta64(1, "h"))
@@ -24,8 +25,8 @@ def draw_bias_series(fit: BiasFit, heading: Heading, path: Path) -> None:
             axes = page.axes(_LEFT, HEADING_HEIGHT + 20 + number * (_PANEL + _GAP), _WIDTH - _LEFT - MARGIN, _PANEL)
             axes.axhline(0, color=FAINT_INK, linewidth=0.7)
             for (label, colour), observed in zip(_COLOURS.items(), stages, strict=True):
-                means = np.bincount(slot, (observed - clear.simulated)[:, number]) / np.bincount(slot)
-                axes.plot(times, means, "o", color=colour, label=label, markersize=4 if len(times) < 200 else 1.5)
+                medians = median((observed - clear.simulated)[:, number], slot, np.arange(len(times)))
+                axes.plot(times, medians, "o", color=colour, label=label, markersize=4 if len(times) < 200 else 1.5)
             bias = channel.bias
             title = f"{name}: mean {channel.mean:+.2f} K, slope {bias.slope:.3f}, E {bias.error:.2f} K"
             axes.set_title(title, loc="left", size=10, pad=4)

@@ -123,7 +123,7 @@ def _graticule(grid: MapGrid) -> tuple[dict[str, Line], dict[str, Line]]:
     if np.isnan(latitude).all():
         return {}, {}
     (south, north), (west, east) = (
-        (np.nanmin(angles), np.nanmax(angles)) for angles in (latitude, _near(longitude, grid.longitude))
+        (float(np.nanmin(angles)), float(np.nanmax(angles))) for angles in (latitude, _near(longitude, grid.longitude))
     )
 
     def multiples(low: float, high: float) -> Floats:

@@ -68,7 +68,7 @@ class Heading:
             attributes.get("region_name", ""),
             f"{datetime.fromisoformat(slot):%Y-%m-%d %H:%M} UTC" if slot else "",
             "simulated" in attributes,
-            str(attributes.get("background", "")).startswith("climatology"),
+            str(attributes.get("background", attributes.get("fth_background"))).startswith("climatology"),
         )
 
     @property
@@ -120,7 +120,7 @@ class Scale:
 
     def __init__(self, colours: str, shown: tuple[float, float], finest: float = 0.0) -> None:
         low, high = shown
-        edges = MaxNLocator(_MOST_BANDS, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        edges = np.asarray(MaxNLocator(_MOST_BANDS, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
         if edges[1] - edges[0] < finest:  # each number that can be stored gets a band
             edges = finest * (np.arange(round(low / finest), round(high / finest) + 2) - 0.5)
         self.edges, self._shown = edges.round(6), shown

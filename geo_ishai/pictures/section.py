@@ -95,8 +95,8 @@ def _follow(footprints: Footprints, start: Place, end: Place) -> _Track:
             raise ConfigurationError(
                 f"{place_name(*place)} is outside the data of {path}: the nearest profile is {away:.0f} km away"
             )
-    origin = (np.full(_WIDTH, value) for value in (start[1], start[0], azimuth))
-    longitude, latitude, _ = EARTH.fwd(*origin, (np.arange(_WIDTH) + 0.5) * length / _WIDTH)
+    east, north, bearing = (np.full(_WIDTH, value) for value in (start[1], start[0], azimuth))
+    longitude, latitude, _ = EARTH.fwd(east, north, bearing, (np.arange(_WIDTH) + 0.5) * length / _WIDTH)
     column = footprints.columns_at(latitude, longitude)
     if (column < 0).all():
         raise ConfigurationError(

@@ -84,8 +84,8 @@ def _skewed(temperature: Floats, pressure: Floats) -> Floats:
 def _draw_paper(axes: Axes) -> None:
     pressure = np.geomspace(_BOTTOM, _TOP, 60)
     for celsius in range(-120, 60, 10):
-        style = {"color": "#6e7781", "linewidth": 0.9} if celsius == 0 else {"color": "#c8cdd3", "linewidth": 0.6}
-        axes.plot(_skewed(np.full(60, celsius + ZERO_CELSIUS), pressure), pressure, **style)
+        colour, width = ("#6e7781", 0.9) if celsius == 0 else ("#c8cdd3", 0.6)
+        axes.plot(_skewed(np.full(60, celsius + ZERO_CELSIUS), pressure), pressure, color=colour, linewidth=width)
     for theta in np.arange(-30, 180, 10) + ZERO_CELSIUS:
         axes.plot(_skewed(theta * thermo.exner(pressure), pressure), pressure, color="#e3cfa8", linewidth=0.6)
 

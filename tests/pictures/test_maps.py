@@ -114,6 +114,7 @@ def test_an_average_is_cut_to_its_data_across_the_date_line(slot, tmp_path):
     average = tmp_path / "average.nc"
     assert geo_ishai("fth-average", run_slot(slot, tmp_path, "fth"), "--period", "day", "-o", average).code == 0
     with netCDF4.Dataset(average, "r+") as dataset:
+        dataset.fth_background = dataset.fth_background.replace("forecast", "climatology")
         latitude, longitude = dataset["latitude"][:][:, None], dataset["longitude"][:]
         seen = (np.abs(latitude) < 20) & (np.abs(longitude) > 150)
         for step in (0, 1):
@@ -125,6 +126,7 @@ def test_an_average_is_cut_to_its_data_across_the_date_line(slot, tmp_path):
     assert outcome.stdout.split() == [str(tmp_path / f"mean_202210{day}T000000Z.png") for day in (11, 12)]
     picture = Image.open(outcome.stdout.split()[1])
     assert "2022-10-12 00:00 to 2022-10-13 00:00 UTC" in picture.info["Description"]
+    assert "SIMULATED\nBackground is climatology" in picture.info["Description"]
     image = framed(picture)
     assert colour_at(image, 0.4, 0.55) == WETTEST
     assert colour_at(image, 0.4, 0.45) == colour_at(image, 0.6, 0.55) == DRIEST

@@ -31,3 +31,11 @@ def private_environment(tmp_path_factory):
             patch.delenv(name)
         patch.setenv("GEO_ISHAI_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session")
+def abi_slot(tmp_path_factory, private_environment):
+    """A simulated slot over a coast, shared by many tests: none may change it."""
+    from tests.support import small_slot
+
+    return small_slot(tmp_path_factory.mktemp("abi"), size=(61, 80), centre=(29.5, -83.5))

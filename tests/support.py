@@ -55,3 +55,9 @@ def run_slot(simulated, output, product="ishai", **keywords):
 def make_product(simulated, output, product="ishai", **keywords):
     """As `run_slot`, but return the product's contents."""
     return xr.load_dataset(run_slot(simulated, output, product, **keywords))
+
+
+def flagged(variable, meaning):
+    """Where a bit field has this meaning, by its CF attributes alone."""
+    position = variable.flag_meanings.split().index(meaning)
+    return (variable.fillna(0).values.astype(int) & variable.flag_masks[position]) == variable.flag_values[position]

@@ -33,22 +33,27 @@ def _command(product: str, summary: str) -> click.Command:
         as_json: bool,
         **places: Any,
     ) -> None:
+        from geo_ishai import api
         from geo_ishai.core.times import parse_slot
-        from geo_ishai.operations.configure import configure
-        from geo_ishai.settings.folders import Folders
 
         if quiet:
             be_quiet()
-        folders, moment = Folders.locate(**places), parse_slot(slot)
+        folders, moment = api.Folders.locate(**places), parse_slot(slot)
         if log:
             # Named for what is known before any file is read, so that every failure is in it.
             log_to(folders.log_folder(moment) / f"S_NWC_LOG_{product}_{moment:%Y%m%dT%H%M%S}Z.log")
-        job = configure(product, moment, region, model, overrides, folders, command_line())
-
-        from geo_ishai.operations.slot import run_job
-
         with progress_bar("Retrieving", enabled=not quiet) as progress:
-            done = run_job(job, wait, progress)
+            done = api.write_slot(
+                moment,
+                region,
+                model,
+                product=product,
+                settings=overrides,
+                folders=folders,
+                wait=wait,
+                progress=progress,
+                history=command_line(),
+            )
         if as_json:
             click.echo(json.dumps({"status": "ok", "exit_code": 0} | done.as_json()))
 

@@ -26,6 +26,7 @@ class Climatology:
 
     files: tuple[Path, ...] = (CLIMATOLOGY_FILE,)
     has_ozone = False  # none that knows the day's weather
+    has_land_mask = True
     degraded = True
     notes: tuple[str, ...] = ("the background is a zonal climatology, not a forecast",)
 

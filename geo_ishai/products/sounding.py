@@ -28,6 +28,10 @@ from geo_ishai.settings.points import read_points
 Result = TypeVar("Result")
 
 _PLACES_AT_ONCE = 50_000
+# Quartz makes emissivity dip near 9 um, by an amount that land cover tells only to within about half. So the error in
+# these channels grows with the dip: K for each unit of it. An atlas is taken to do three times better.
+_ERROR_PER_DIP = {"window_short": 25.0, "ozone": 12.0}
+_UNDIPPED_EMISSIVITY = 0.96
 
 
 def sounding_channels(job: Job, platform: Platform, roles: Sequence[str]) -> tuple[str, ...]:
@@ -127,10 +131,15 @@ class BlockSource:
     def __init__(self, slot: Slot, targets: Targets, background: Background, channels: tuple[str, ...]) -> None:
         self._slot, self._targets, self._background, self._channels = slot, targets, background, channels
         instrument, config = slot.platform.instrument, slot.job.config
+        matching = background.has_land_mask if config.nwp_surface_matching is None else config.nwp_surface_matching
+        self._is_matched = matching or slot.job.uses_climatology
+        slot.record["background_surface_matching"] = np.int32(self._is_matched)
         self._bias = slot.bias()
         self._errors = self._bias.errors(instrument, channels)
         facts = [instrument.channel(name) for name in channels]
         self._emissivity = open_emissivity(config.emissivity_atlas, slot.job.slot, facts, slot.image.grid)
+        per_dip = np.array([_ERROR_PER_DIP.get(fact.role, 0) for fact in facts], dtype=np.float32)
+        self._error_per_dip = per_dip / 3 if config.emissivity_atlas else per_dip
         slot.record["emissivity"] = self._emissivity.description
         slot.other_inputs += self._emissivity.files if config.emissivity_atlas else ()
         slot.note_coefficients(SURFACE_FILE)
@@ -153,17 +162,20 @@ class BlockSource:
         regard, latitude, longitude = targets.regard[span], targets.latitude[span], targets.longitude[span]
         at_pixel = (latitude, longitude) if regard.size == (1, 1) else image.grid.locate(regard.line, regard.column)[:2]
         surface = surface_at(*at_pixel)
-        is_matched = self._slot.job.config.nwp_surface_matching or self._slot.job.uses_climatology
-        columns, inside = self._background.columns_at(latitude, longitude, surface.land if is_matched else None)
+        columns, inside = self._background.columns_at(latitude, longitude, surface.land if self._is_matched else None)
         raw = np.stack(
             [regard.brightness_temperature(image.brightness_temperature[name]) for name in self._channels], 1
         )
         land = surface.land | surface.coast
+        emissivity = self._emissivity.at(*at_pixel, surface)
+        error = self._errors.take(land.view(np.uint8), axis=0)
+        if self._error_per_dip.any():
+            error = np.sqrt(error**2 + (self._error_per_dip * np.fmax(_UNDIPPED_EMISSIVITY - emissivity, 0)) ** 2)
         observations = Observations(
             self._channels,
             self._bias.apply(raw, self._channels),
-            self._errors.take(land.view(np.uint8), axis=0),
-            self._emissivity.at(*at_pixel, surface),
+            error,
+            emissivity,
             targets.zenith[span],
             latitude,
             land,

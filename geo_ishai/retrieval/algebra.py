@@ -9,23 +9,6 @@ import numpy as np
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.compiled import formula, kernel
 
-# BLAS rounds differently at a matrix's edge, so it only ever sees this many rows: a multiple of its tile sizes.
-_TILE_ROWS = 192
-
-
-def multiply(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix` for float32 (..., n) and (n, m)."""
-    inner, width = matrix.shape
-    flat = np.ascontiguousarray(rows, dtype=np.float32).reshape(int(np.prod(rows.shape[:-1])), inner)
-    tiles, remainder = divmod(len(flat), _TILE_ROWS)
-    product = np.empty((tiles + 1, _TILE_ROWS, width), dtype=np.float32)
-    np.matmul(flat[: tiles * _TILE_ROWS].reshape(tiles, _TILE_ROWS, inner), matrix, out=product[:tiles])
-    if remainder:
-        last = np.zeros((_TILE_ROWS, inner), dtype=np.float32)
-        last[:remainder] = flat[-remainder:]
-        np.matmul(last, matrix, out=product[tiles])
-    return product.reshape((tiles + 1) * _TILE_ROWS, width)[: len(flat)].reshape(*rows.shape[:-1], width)
-
 
 @formula
 def dot(first: Floats, second: Floats) -> np.float32:

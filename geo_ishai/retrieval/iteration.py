@@ -37,7 +37,7 @@ class Iteration:
         start_simulated, jacobians = self._linearise(start, observations)
         columns, simulated = start.copy(), start_simulated.copy()
         steps = [(start, start_simulated)] if keep_steps else []
-        misfit = observations.brightness_temperature - simulated
+        misfit = _misfit(observations, simulated)
         residual = mean_square(misfit[:, self.residual_channels])
         fits = mean_square(misfit[:, self.skip_channels]) <= self.skip_threshold**2
         outcome = np.where(fits, Outcome.SKIPPED, Outcome.OUT_OF_ITERATIONS).astype(np.uint8)
@@ -61,7 +61,7 @@ class Iteration:
                 )
                 columns[active] = moved = self.modes.move(origin, amplitudes, seen.land, self.max_relative_humidity)
                 simulated[active] = self.model.simulate(moved, seen.zenith, seen.emissivity)
-                after = mean_square((seen.brightness_temperature - simulated[active])[:, self.residual_channels])
+                after = mean_square(_misfit(seen, simulated[active])[:, self.residual_channels])
                 converged, diverged = self.stopping_rule(residual[active], after)
                 outcome[index[diverged | ~np.isfinite(after)]] = Outcome.DIVERGED
                 outcome[index[converged]] = Outcome.CONVERGED
@@ -79,6 +79,11 @@ class Iteration:
     def _linearise(self, columns: Columns, observations: Observations) -> tuple[Floats, Jacobians]:
         with_ozone = len(self.modes.log_ozone) > 0
         return self.model.linearise(columns, observations.zenith, observations.emissivity, ozone=with_ozone)
+
+
+def _misfit(observations: Observations, simulated: Floats) -> Floats:
+    """In K, but scaled down in a channel whose error exceeds 1 K: 8.7 um over sand must not fail a sound retrieval."""
+    return (observations.brightness_temperature - simulated) / np.maximum(observations.error, 1)
 
 
 def _select(jacobians: Jacobians, selection: slice | Integers) -> Jacobians:

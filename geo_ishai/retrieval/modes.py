@@ -9,7 +9,8 @@ from geo_ishai.atmosphere import thermo
 from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.retrieval.algebra import apply_each, multiply
+from geo_ishai.retrieval.algebra import apply_each
+from geo_ishai.retrieval.multiply import multiply
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.rtm.protocol import Jacobians
 
@@ -107,17 +108,17 @@ class Modes:
         )
 
     def _project(self, derivatives: Jacobians | Gradient, skin: Floats) -> Floats:
-        parts = [
-            np.zeros((*skin.shape, len(eofs)), np.float32)
-            if part is None or not eofs
-            else multiply(part, eofs.by_level)
-            for part, eofs in (
-                (derivatives.temperature, self.temperature),
-                (derivatives.log_humidity, self.log_humidity),
-                (derivatives.log_ozone, self.log_ozone),
-            )
-        ]
-        return np.concatenate([*parts, skin[..., None]], axis=-1)
+        projected, offset = np.zeros((*skin.shape, len(self)), dtype=np.float32), 0
+        for part, eofs in (
+            (derivatives.temperature, self.temperature),
+            (derivatives.log_humidity, self.log_humidity),
+            (derivatives.log_ozone, self.log_ozone),
+        ):
+            if part is not None and eofs:
+                multiply(part, eofs.by_level, projected, offset)
+            offset += len(eofs)
+        projected[..., -1] = skin
+        return projected
 
 
 def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:

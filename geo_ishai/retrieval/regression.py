@@ -14,8 +14,9 @@ import numpy as np
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.compiled import kernel
-from geo_ishai.retrieval.algebra import dot, multiply
+from geo_ishai.retrieval.algebra import dot
 from geo_ishai.retrieval.modes import Modes
+from geo_ishai.retrieval.multiply import multiply
 from geo_ishai.retrieval.observations import Observations
 
 ANGLES = np.arange(76.0)

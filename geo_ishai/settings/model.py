@@ -103,8 +103,12 @@ class ModelConfig:
     nwp_max_lead: float = _keyword(NwpOptions.max_lead_hours, number(0, 384), "Most hours from a run to the slot.")
     nwp_max_gap: float = _keyword(NwpOptions.max_gap_hours, number(0, 48), "Most hours between the steps around it.")
     nwp_rh_phase: str = _keyword("AUTO", choice(*RH_PHASES), "What relative humidity refers to. AUTO goes by centre.")
-    nwp_surface_matching: bool = _keyword(
-        False, SWITCH, "Interpolate only from model points of the FOR's own surface type.", gii=True
+    nwp_surface_matching: bool | None = _keyword(
+        False,
+        optional(SWITCH, "AUTO"),
+        "Interpolate only from model points of the FOR's own surface type. AUTO does so if the forecast has a land-sea "
+        "mask; 1 otherwise guesses the model's from the shipped map.",
+        gii=None,
     )
     grib_code_t: GribCode | None = _keyword(
         None, _GRIB_CODE, "Temperature: a paramId, a shortName, `table.parameter` or `discipline.category.number`."

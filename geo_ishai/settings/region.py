@@ -84,7 +84,7 @@ def _size(text: str, _: Path) -> tuple[tuple[float, float], bool]:
     match = re.fullmatch(r"(.*?)(KMS?|PIX|PIXELS?|PX)?", text.upper(), re.DOTALL)
     assert match, "the pattern fits any text"
     in_km = (match[2] or "").startswith("KM")
-    lines, columns = map(parse_number, split_pair(re.sub("[X\u00d7]", " ", match[1])))
+    lines, columns = (parse_number(side, is_count=True) for side in split_pair(re.sub("[X\u00d7]", " ", match[1])))
     if not all(1 <= side <= MAX_SIZE and (in_km or side.is_integer()) for side in (lines, columns)):
         raise ValueError
     return (lines, columns), in_km

@@ -10,7 +10,7 @@ from typing import Any
 from geo_ishai.core.satellites import match_platform
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _SWITCHES = dict.fromkeys(("1", "YES", "Y", "TRUE", "T", "ON"), True) | dict.fromkeys(
     ("0", "NO", "N", "FALSE", "F", "OFF"), False
 )
@@ -25,11 +25,11 @@ class ValueType:
     spell: Callable[[Any], str] = str
 
 
-def parse_number(text: str) -> float:
-    """A decimal comma is read, unless it could as well separate thousands."""
+def parse_number(text: str, *, is_count: bool = False) -> float:
+    """A decimal comma is read, unless it could as well separate thousands. In a count, so could a point."""
     text = text.replace("\u2212", "-").replace("\u2013", "-")
-    if _THOUSANDS.fullmatch(text):
-        raise ValueError("the comma may mark decimals or thousands: write a decimal point, or nothing")
+    if (match := _THOUSANDS.fullmatch(text)) and (is_count or match[1] == ","):
+        raise ValueError(f"{match[1]!r} may mark decimals or thousands: write no separator for thousands")
     text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text):
         raise ValueError
@@ -48,7 +48,7 @@ def split_pair(text: str) -> tuple[str, str]:
 
 def number(low: float, high: float, *, whole: bool = False) -> ValueType:
     def parse(text: str, _: Path) -> float:
-        value = parse_number(text)
+        value = parse_number(text, is_count=whole and high >= 1000)
         if not low <= value <= high or (whole and not value.is_integer()):
             raise ValueError
         return int(value) if whole else value

@@ -31,7 +31,7 @@ def estimate_modes(pairs: Pairs, kind: str, weight: float, *, has_ozone: bool) -
 
     def skin_error(errors: Floats, assumed: float) -> float:
         share = earned(len(errors))
-        return float(np.sqrt(share * np.var(errors) + (1 - share) * assumed**2)) if len(errors) else assumed
+        return float(np.sqrt(share * np.mean(errors**2) + (1 - share) * assumed**2)) if len(errors) else assumed
 
     share = earned(len(pairs))
     return Modes(
@@ -63,5 +63,7 @@ def _blend(errors: Floats, smooth: dict[str, Any], share: Floats) -> Floats:
     pressures, values = zip(*sorted(smooth["sigma"].items()), strict=True)
     sigma = np.interp(_LOG_LEVELS, np.log(pressures), values) * np.sqrt(1 - share)
     distance = np.abs(_LOG_LEVELS[:, None] - _LOG_LEVELS) / smooth["length"]
-    measured = np.cov(errors * np.sqrt(share), rowvar=False, bias=True)
+    # About zero, not about the mean: a bias that nothing removes is error too.
+    weighted = errors * np.sqrt(share)
+    measured = weighted.T @ weighted / len(errors)
     return measured + np.outer(sigma, sigma) * (1 + distance) * np.exp(-distance)

@@ -38,6 +38,7 @@ class Forecast:
     files: tuple[Path, ...]
     notes: tuple[str, ...]  # everything that was derived, filled or assumed
     has_ozone: bool
+    has_land_mask: bool  # of its own; otherwise the shipped map says which model points are land
     degraded: bool  # something useful was missing, such as the skin temperature, and had to be derived
     _grid: ModelGrid
     _points: Points
@@ -103,9 +104,10 @@ def _read(found: ForecastFiles, grid: ModelGrid, index: Integers, ozone: bool, t
         _add_step(table, part, points, climatology, remarks, ozone, threads)
     rows, usable = np.full(grid.size, -1, np.int32), np.flatnonzero(np.isfinite(table[:, -1]))
     rows[index[usable]] = usable
-    land = model_land([part.step for part in found.steps], points, remarks)
+    land = model_land([part.step for part in found.steps], points)
+    has_mask = any(part.step.single("land_fraction") for part in found.steps)
     notes, has_ozone = tuple(dict.fromkeys(remarks.notes)), ozone and all(p.step.has_ozone for p in found.steps)
-    return Forecast(found.files, notes, has_ozone, remarks.degraded, grid, points, rows, table, land)
+    return Forecast(found.files, notes, has_ozone, has_mask, remarks.degraded, grid, points, rows, table, land)
 
 
 def _add_step(

@@ -115,12 +115,10 @@ def single_values(step: Step, source: Field | None, points: Points) -> Floats:
     return resampled(source, points.latitude, points.longitude)
 
 
-def model_land(steps: list[Step], points: Points, remarks: Remarks) -> Booleans:
-    """Which model points are land."""
+def model_land(steps: list[Step], points: Points) -> Booleans:
+    """Which model points are land: by the forecast's mask, or else by the shipped map."""
     step = next((step for step in steps if step.single("land_fraction")), steps[0])
     fraction = single_values(step, step.single("land_fraction"), points)
     if not np.isnan(fraction).any():
         return fraction >= 0.5
-    if np.isnan(fraction).all():
-        remarks.notes.append("the forecast has no land-sea mask, so that of the shipped map is used")
     return np.where(np.isnan(fraction), land_and_coast(points.latitude, points.longitude)[0], fraction >= 0.5)

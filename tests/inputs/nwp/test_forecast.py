@@ -226,7 +226,7 @@ def test_only_points_of_the_same_surface_type_are_used(tmp_path, grid):
 def test_the_shipped_map_stands_in_for_the_land_mask(tmp_path, grid):
     write(tmp_path / "a", grid.step())  # 45N 2W is in the Bay of Biscay, 45N 1W in France
     forecast, columns, _ = background(tmp_path, [44.5], [-1.5], land=np.array([False]))
-    assert noted(forecast, "no land-sea mask")
+    assert not forecast.has_land_mask
     assert columns.skin_temperature == pytest.approx(skin(44.5, -2), abs=0.01)
 
 

@@ -1,0 +1,136 @@
+"""The check of an installation and of a job: what would be read, what is missing and which settings apply."""
+
+import os
+import platform as host
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from geo_ishai.core.cache import cache_folder
+from geo_ishai.core.errors import ConfigurationError, GeoIshaiError, MissingInputError, WriteError
+from geo_ishai.core.satellites import Platform, platforms
+from geo_ishai.core.threads import available_cores
+from geo_ishai.core.times import iso_time
+from geo_ishai.core.version import __version__
+from geo_ishai.inputs.observation import read_observation
+from geo_ishai.inputs.profile_sample import read_profile_sample
+from geo_ishai.operations.slot import output_paths
+from geo_ishai.products.catalogue import PIPELINES
+from geo_ishai.products.job import Job
+from geo_ishai.products.slot import find_background, find_image, make_model, model_platform, named_platform
+from geo_ishai.rtm.co2 import REFERENCE_CO2
+from geo_ishai.rtm.compare import compare_models
+from geo_ishai.rtm.models import forward_model
+from geo_ishai.settings.folders import Folders
+
+_LIBRARIES = ("numpy", "numba", "satpy", "eccodes", "netCDF4", "h5py")
+_EXTRAS = {"hrit": "pyPublicDecompWT", "fci": "hdf5plugin", "cluster": "distributed"}
+_COMPARED_COLUMNS = 60
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What was learnt of one topic, up to the problem if there was one."""
+
+    topic: str
+    lines: tuple[str, ...]
+    problem: GeoIshaiError | None = None
+
+
+def examine_installation(folders: Folders) -> list[Finding]:
+    tree = (folders.config, folders.imports, folders.exports)
+    return [
+        _finding("Installation", _installation),
+        _finding("Platforms", lambda: [" ".join(platforms())]),
+        _finding("Tree", lambda: [f"{path}{'' if path.is_dir() else ' (absent)'}" for path in tree]),
+    ]
+
+
+def examine_job(job: Job) -> list[Finding]:
+    """Every topic is examined, so that one run shows all that is wrong. Nothing is retrieved or written."""
+    pipeline, found = PIPELINES[job.product], []
+
+    def imagery() -> Iterator[str]:
+        files = find_image(job)
+        found.append(files.platform)
+        channels = pipeline.channels(job, files.platform)
+        yield f"{files.platform.name}, read by satpy's {files.reader}; channels {' '.join(channels)}"
+        image, mask = read_observation(files, job.region, channels, threads=job.threads)
+        yield f"{image.grid.lines} lines of {image.grid.columns} pixels; cloud mask {mask.kind}"
+        yield from map(str, (*image.files, *mask.files))
+        if absent := files.missing(channels):
+            raise MissingInputError(f"the image lacks {', '.join(absent)}; a run now would leave flagged gaps")
+
+    def forecast() -> Iterator[str]:
+        files = find_background(job)
+        yield from (files.description, *files.notes, *map(str, files.files)) if files else ["the shipped climatology"]
+
+    def coefficients(satellite: Platform) -> Iterator[str]:
+        yield make_model(job, satellite, pipeline.channels(job, satellite)).description
+        pipeline.check(job, satellite)
+
+    findings = [
+        Finding("Job", (f"{pipeline.label} for {iso_time(job.slot)}", *job.region.as_text().splitlines())),
+        Finding("Settings", tuple(job.config.as_text().splitlines())),
+        _finding("Imagery and cloud mask", imagery),
+        _finding("Forecast", forecast),
+    ]
+    if satellite := (found[0] if found else named_platform(job)):
+        findings.append(_finding("Coefficients", lambda: coefficients(satellite)))
+        findings.append(_finding("Output", lambda: _output(output_paths(job, satellite))))
+        if (rttov := job.config.rttov_file) and not findings[-2].problem:
+            findings.append(examine_rttov(model_platform(job, satellite), rttov))
+    return findings
+
+
+def examine_rttov(satellite: Platform, coefficients: Path) -> Finding:
+    """RTTOV less the built-in model, on real columns."""
+
+    def compare() -> Iterator[str]:
+        channels = [channel.name for channel in satellite.instrument.channels]
+        ours, theirs = (
+            forward_model(satellite, channels, co2=REFERENCE_CO2, rttov_coefficients=path)
+            for path in (None, coefficients)
+        )
+        columns = read_profile_sample().columns
+        comparison = compare_models(ours, theirs, columns[:: len(columns) // _COMPARED_COLUMNS])
+        yield "channel   mean, K   rms, K   difference of Jacobians: T, ln q, skin"
+        for each in comparison.channels:
+            jacobians = f"{each.temperature:>28.0%}{each.log_humidity:>6.0%}{each.skin_temperature:>6.0%}"
+            yield f"{each.channel:<8}{each.bias:>9.2f}{each.rms:>9.2f}{jacobians}  {'ok' if each.agrees else 'TOO FAR'}"
+        if not comparison.agrees:
+            raise ConfigurationError(
+                f"RTTOV with {coefficients} is too far from the built-in model for {satellite.name}: check that the "
+                "file is for this satellite, and do not use RTM RTTOV until the two agree"
+            )
+
+    return _finding("RTTOV less the built-in model", compare)
+
+
+def _finding(topic: str, examine: Callable[[], Iterable[str]]) -> Finding:
+    lines = []
+    try:
+        for line in examine():
+            lines.append(line)  # one by one, to keep those before a failure
+    except GeoIshaiError as problem:
+        return Finding(topic, tuple(lines), problem)
+    return Finding(topic, tuple(lines))
+
+
+def _installation() -> Iterator[str]:
+    yield f"geo-ishai {__version__} on Python {host.python_version()}, with {available_cores()} cores"
+    yield ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    for extra, package in _EXTRAS.items():
+        try:
+            yield f"extra '{extra}': {package} {metadata.version(package)}"
+        except metadata.PackageNotFoundError:
+            yield f"extra '{extra}': not installed"
+    yield f"cache: {cache_folder()}"
+
+
+def _output(paths: tuple[Path, ...]) -> Iterator[str]:
+    yield from (f"{path}{' (would be replaced)' if path.exists() else ''}" for path in paths)
+    nearest = next(folder for folder in paths[0].parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise WriteError(f"{nearest} is not a folder that can be written: use --output-dir")

@@ -3,7 +3,7 @@
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -20,6 +20,9 @@ from geo_ishai.core.errors import (
 from geo_ishai.core.satellites import Platform
 from geo_ishai.core.threads import available_cores
 from geo_ishai.core.times import iso_time
+from geo_ishai.inputs.imagery.choice import choose_satellite
+from geo_ishai.inputs.imagery.regions import check_size
+from geo_ishai.inputs.masks.names import check_kind
 from geo_ishai.operations.reprocess_cluster import default_workers, import_distributed, local_client, remote_client
 from geo_ishai.operations.reprocess_dispatch import Dispatcher
 from geo_ishai.operations.reprocess_period import Period
@@ -66,7 +69,7 @@ def reprocess(
     if workers and scheduler is not None:
         raise ConfigurationError("--workers sizes a local cluster, so it cannot go with --scheduler")
     import_distributed()
-    _require_named_files(job)
+    check_size(job.region)
     earlier = EarlierProducts(job)
     platform = named_platform(job) or _first_platform(job, end, earlier)
     period = Period(job.slot, end, step or _cycle(platform))
@@ -85,18 +88,13 @@ def reprocess(
     return _summarise(report.finish())
 
 
-def _require_named_files(job: Job) -> None:
-    for name, value in vars(job.config).items():
-        is_unused = name == "rttov_coefficients" and not job.config.rttov_file
-        if isinstance(value, Path) and not is_unused and not value.exists():
-            raise ConfigurationError(f"{name.upper()} {value} does not exist")
-
-
 def _first_platform(job: Job, end: datetime, earlier: EarlierProducts) -> Platform | None:
     """That of the first image or product within a day of the start."""
-    probes: Iterator[datetime] = (job.slot + timedelta(minutes=minutes) for minutes in _PROBE_MINUTES)
+    probes = (job.slot + timedelta(minutes=minutes) for minutes in _PROBE_MINUTES)
     for slot in (slot for slot in probes if slot <= end):
         with suppress(GeoIshaiError):
+            return choose_satellite(slot, job.folders.satellite_folders(slot), None, None)[0]
+        with suppress(GeoIshaiError):  # of two satellites, the cloud mask may choose one
             return find_image(replace(job, slot=slot)).platform
         if found := earlier.find(slot):
             return next(iter(found))
@@ -113,6 +111,7 @@ def _cycle(platform: Platform | None) -> timedelta:
 def _require_suitable(job: Job, platform: Platform) -> None:
     """What the settings get wrong for this platform, they get wrong at every slot."""
     pipeline = PIPELINES[job.product]
+    check_kind(job.config.cloud_mask, platform)
     try:
         pipeline.channels(job, platform)
         pipeline.check(job, platform)

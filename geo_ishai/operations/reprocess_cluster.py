@@ -19,7 +19,7 @@ _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 20
 _BYTES_PER_WORKER = 4 * 2**30  # enough for a full disc
 _SILENT = logging.CRITICAL + 1
-_LOCAL_SETTINGS = {
+_LOCAL_SETTINGS: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": "spawn",  # a fork would inherit HDF5's state
     "distributed.scheduler.worker-ttl": None,  # a busy worker is not a dead one
     "distributed.worker.profile.enabled": False,

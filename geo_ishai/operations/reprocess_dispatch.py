@@ -168,7 +168,7 @@ class Dispatcher:
         deadline, client = time.monotonic() + _ANSWER_SECONDS, self._client
         with suppress(Exception):  # the cluster may be what failed
             asked = {"workers": list(self._running), "on_error": "ignore"}
-            client.sync(client.run, abandon, self._run, callback_timeout=_ANSWER_SECONDS, **asked)
+            client.run(abandon, self._run, callback_timeout=_ANSWER_SECONDS, **asked)
         for worker, (_, future) in list(self._running.items()):
             with suppress(Exception):
                 if outcome := future.result(timeout=max(deadline - time.monotonic(), _POLL_SECONDS)):

@@ -28,7 +28,7 @@ _HARMLESS = {"THREADS", "BLOCK_SIZE", "CACHE_SIZE_MB", "COMPRESSION_LEVEL", "PLA
 _HARMLESS |= {"WRITE_OVERVIEW", "WRITE_PROFILES", "GII_WRITE_BUFR"}
 _RECORD = ("region_settings", "model_settings", "coefficients", "geo_ishai_version")
 _SCORES = ("product_quality", "product_completeness")
-_ENDINGS = {".png": b"IEND\xaeB`\x82", ".bufr": b"7777"}
+_ENDINGS = {".png": b"IEND\xaeB`\x82", ".bfr": b"7777"}
 _STAMP = re.compile(r"\d{8}T\d{6}")
 _REMEDY = "use --overwrite to replace such products, or another --output-dir"
 

@@ -40,7 +40,7 @@ class Case:
         (self.tree / "model.cfm").write_text("SIMULATED_INPUT 1")
         return self
 
-    def forecast(self, relative_humidity=15.0, surface_pressure=1010.0, reach=3.0):
+    def forecast(self, relative_humidity=13.0, surface_pressure=1010.0, reach=3.0):
         """Ground fields and humidity broadcast to 25 x 25 points, within `reach` degrees of the centre."""
         offsets, folder = np.linspace(-reach, reach, 25), self.tree / "import" / "NWP_data"
         write_grib(

@@ -30,7 +30,7 @@ from geo_ishai.products.results import Results, score
 from geo_ishai.products.slot import Background, Slot, bias_correction, model_platform
 from geo_ishai.retrieval.fth import MAX_DEGREES, MIN_SURFACE_PRESSURE, Formula, thermal_parameter
 from geo_ishai.retrieval.observations import Observations
-from geo_ishai.training.fth import Scenes, vapour_channel, vapour_model
+from geo_ishai.training.fth import Scenes, anchor, sample_scenes, vapour_channel, vapour_model
 
 # Per cent. The formula was fitted to nothing drier, and air at 240 K holds ice cloud when it is wetter.
 _LIKELY = (1.0, 75.0)
@@ -162,7 +162,7 @@ def _compare_with_background(
     sample = clear[np.linspace(0, len(clear) - 1, min(len(clear), _SAMPLE_SIZE)).astype(int)]
     latitude, observed, model = survey.latitude[sample], survey.observed[sample], vapour_model()
     scenes = Scenes(background.columns_at(latitude, survey.longitude[sample])[0], survey.zenith[sample])
-    simulated = scenes.simulated(model)
+    simulated = scenes.simulated(model) + anchor(sample_scenes())
     slot.note_coefficients(model.description)
 
     channels, used = _channels(slot.job, slot.platform), calibration.homogenised(observed)[:, None]

@@ -19,7 +19,7 @@ TYPICAL_TEMPERATURE = 245.0
 CALIBRATION_ERROR = 1.0  # K: the specification's upper bound
 
 # The formula's relative error by latitude, as `scripts/check_fth.py` measures it.
-_ERROR_LATITUDES, _FORMULA_ERRORS = (20.0, 45.0), (0.11, 0.18)
+_ERROR_LATITUDES, _FORMULA_ERRORS = (15.0, 25.0), (0.10, 0.18)
 _ISOTHERM, _STANDARD_PRESSURE = 240.0, 300.0
 _LAYER = slice(*np.searchsorted(LEVELS, [150.0, 700.0]))
 _TOP = _LAYER.start  # no troposphere is as warm as the isotherm up here

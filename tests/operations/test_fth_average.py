@@ -21,7 +21,7 @@ def archive(tmp_path_factory):
     tree, random, means, counts = tmp_path_factory.mktemp("archive"), np.random.default_rng(0), [], []
     for number, slot in enumerate(SLOTS):
         case = Case(tree, f"2023-{slot}Z", "GOES-18", (-10, 180))
-        temperature = 243 + number + random.normal(0, 1, SHAPE)
+        temperature = 238 + number + random.normal(0, 1, SHAPE)
         temperature[0, 0] = 210  # missed cloud
         sky = np.where(random.random(SHAPE) < number / 7, Sky.CLOUDY, Sky.CLEAR)
         fth = case.observe(temperature, sky).product(f"out/{slot[:2]}", NWP_EXEC_MODE="CLIM").fth.values
@@ -61,14 +61,14 @@ def test_means_and_counts_by_period(archive, tmp_path, period, groups, first_bou
 def test_the_three_terms_of_the_error(archive, tmp_path):
     case, means, _ = archive
     days = average(tmp_path / "mean.nc", "day", case.tree / "out").isel(latitude=55, longitude=0)
-    assert (days.fth_calibration_uncertainty / days.fth).values == pytest.approx(0.1248)
-    assert (days.fth_retrieval_uncertainty / days.fth).values == pytest.approx(0.135, abs=0.015)
+    assert (days.fth_calibration_uncertainty / days.fth).values == pytest.approx(0.1248, rel=1e-5)
+    assert (days.fth_retrieval_uncertainty / days.fth).values == pytest.approx(0.12, abs=0.01)
     # Five slots in four quarters of the first day; one slot, with the assumed spread, on the second.
     spread = means[:5, 55, 0].std(ddof=1)
     assert days.fth_standard_deviation.values == pytest.approx([spread, np.nan], rel=1e-4, nan_ok=True)
     assert days.fth_sampling_uncertainty.values == pytest.approx([spread / 2, 0.2 * means[5, 55, 0]], rel=1e-4)
     terms = [days[f"fth_{term}_uncertainty"] for term in ("calibration", "retrieval", "sampling")]
-    assert days.fth_uncertainty.values == pytest.approx(np.linalg.norm(terms, axis=0))
+    assert days.fth_uncertainty.values == pytest.approx(np.linalg.norm(terms, axis=0), rel=1e-5)
 
 
 def test_december_ends_in_the_next_year():

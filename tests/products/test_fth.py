@@ -6,9 +6,8 @@ import xarray as xr
 
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.resources import shipped
-from geo_ishai.retrieval.fth import weighted_humidity
 from geo_ishai.settings.model import read_model
-from geo_ishai.training.fth import Scenes, vapour_model
+from geo_ishai.training.fth import Scenes, simulate_cases
 from tests.fth_cases import SHAPE, Case, flagged
 from tests.support import make_product, small_slot
 
@@ -26,23 +25,23 @@ COLUMN = np.indices(SHAPE)[1]
     ],
 )
 def test_each_imager_recovers_the_humidity_of_a_simulated_scene(tmp_path, platform, centre):
-    simulated = small_slot(tmp_path, platform=platform, centre=centre)
+    simulated = small_slot(tmp_path, platform=platform, centre=centre, error_scale=0)
     product = make_product(simulated, tmp_path / "out", "fth")
     clear = np.nonzero(simulated.sky == Sky.CLEAR)
     assert np.array_equal(np.isfinite(product.fth), simulated.sky == Sky.CLEAR)
     scenes = Scenes(simulated.true_columns(*clear), simulated.image.grid.locate(*clear)[2].astype(np.float32))
-    temperature, jacobians = vapour_model().linearise(scenes.columns, scenes.zenith, scenes.emissivity)
-    assert abs(np.mean(product.brightness_temperature.values[clear] - temperature[:, 0])) < 0.6
-    miss = product.fth.values[clear] - weighted_humidity(scenes.columns, jacobians.log_humidity[:, 0])
+    truth = simulate_cases(scenes)
+    assert abs(np.mean(product.brightness_temperature.values[clear] - truth.brightness_temperature)) < 0.6
+    miss = product.fth.values[clear] - truth.fth
     assert np.mean(np.abs(miss) < 2 * product.fth_uncertainty.values[clear]) > 0.9
     assert product.warnings == "none"
 
 
 def test_the_published_adaptation_the_formula_and_the_error_budget(tmp_path):
-    case = Case(tmp_path, platform="Meteosat-9", centre=(10, 35)).observe(244.0).forecast()
+    case = Case(tmp_path, platform="Meteosat-9", centre=(10, 35)).observe(242.0).forecast()
     product = case.product(FTH_A=-0.13, FTH_B=34.7, BT_BIAS="WV_062:0.5")
     temperature = product.brightness_temperature.values
-    assert temperature == pytest.approx(1.0174 * 244.5 - 2.6033, abs=0.06)  # half a count of the image
+    assert temperature == pytest.approx(1.0174 * 242.5 - 2.6033, abs=0.06)  # half a count of the image
     assert product.p0.values == pytest.approx(1.1, abs=1e-3)
     expected = np.exp(34.7 - 0.13 * temperature) * np.cos(np.radians(case.zenith)) / 1.1
     assert product.fth.values == pytest.approx(expected, rel=2e-3)

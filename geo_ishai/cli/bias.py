@@ -27,7 +27,7 @@ def command(
 
     with progress_bar("Reading") as progress:
         fit = run_bias(profiles, analyses, read_settings(model, overrides), output, progress)
-    click.echo(f"{len(fit.clear)} clear FORs over sea; {fit.rejected} more were rejected. Observed less simulated, K:")
+    click.echo(f"{fit.used} clear FORs over sea; {fit.rejected} more were rejected. Observed less simulated, K:")
     click.echo("channel     mean      +-  spread   offset    slope       E")
     for name, channel in fit.channels.items():
         bias, uncertainty = channel.bias, "-" if isnan(channel.standard_error) else f"{channel.standard_error:.2f}"

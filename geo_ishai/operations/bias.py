@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 _SAMPLE_SIZE, _FEWEST_PER_FILE = 200_000, 20
 _FEW_DAYS = 7
+_MANY_REJECTED = 0.3
 
 Sources = Sequence[tuple[ProfileFile, Analysis | None]]
 
@@ -56,18 +57,21 @@ def run_bias(
     if len({file.slot.date() for file in files}) < _FEW_DAYS:
         logger.warning("the slots are from fewer than %d days, whose weather may pass for a bias", _FEW_DAYS)
 
+    if (share := fit.rejected / (fit.used + fit.rejected)) > _MANY_REJECTED:
+        logger.warning("%.0f %% of the FORs were rejected: look for cloud or a jump in the plot", 100 * share)
+
     against = "analyses" if analyses else "the background"
     provenance = {
         "profiles": describe_archive(files),
         "simulated_from": against,
         "forward_model": model.description,
-        "clear_sea_fors": len(fit.clear),
+        "clear_sea_fors": fit.used,
         "rejected_fors": fit.rejected,
         "mean_departure": {name: round(channel.mean, 3) for name, channel in fit.channels.items()},
         "spread": {name: round(channel.spread, 3) for name, channel in fit.channels.items()},
     }
     plot = output.with_name(f"{output.stem}_series.png")
-    draw_bias_series(fit, heading_of(f"Observed less simulated from {against}, clear sea", files), plot)
+    draw_bias_series(fit, heading_of(f"Median of observed less simulated from {against}, clear sea", files), plot)
     write_bias(output, platform, fit.correction, provenance)
     logger.info("wrote %s and %s", output, plot)
     return fit

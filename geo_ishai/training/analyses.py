@@ -14,7 +14,7 @@ from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.errors import ConfigurationError, DamagedInputError, MissingInputError
 from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.nwp.forecast import ForecastFiles, list_steps, read_forecast
-from geo_ishai.inputs.nwp.index import survey
+from geo_ishai.inputs.nwp.index import Contents, survey
 from geo_ishai.inputs.profile_file import ProfileFile
 from geo_ishai.settings.nwp import NwpOptions
 
@@ -35,15 +35,20 @@ def model_steps(folder: Path, options: NwpOptions, what: str) -> list[ForecastFi
     if not readable:
         error = found[0].error if found else None
         raise error or MissingInputError(f"there are no {what} in {folder}: supply GRIB or ERA5 netCDF files")
-    first = min(valid for contents in readable for valid in contents.spans)
-    fields = [field for each in readable if first in each.spans for field in each.fields(first, options.codes)]
-    levels = Counter(kind for kind, _ in {(f.level_kind, f.level) for f in fields if f.quantity == "temperature"})
-    has_pressure, has_hybrid = (levels[kind] >= _FEWEST_LEVELS for kind in ("pressure", "hybrid"))
-    if has_pressure != has_hybrid:
-        options = replace(options, mode="HYB" if has_hybrid else "P")
-    if not (steps := list_steps(folders, options)):
+    if not (steps := list_steps(folders, _with_detected_levels(readable, options))):
         raise DamagedInputError(f"none of the {what} in {folder} has temperature and humidity on enough levels")
     return steps
+
+
+def _with_detected_levels(files: list[Contents], options: NwpOptions) -> NwpOptions:
+    """By the first time that has a temperature profile. With both kinds of level, `options` decides."""
+    for valid in sorted({valid for contents in files for valid in contents.spans}):
+        fields = [field for each in files if valid in each.spans for field in each.fields(valid, options.codes)]
+        levels = Counter(kind for kind, _ in {(f.level_kind, f.level) for f in fields if f.quantity == "temperature"})
+        has_pressure, has_hybrid = (levels[kind] >= _FEWEST_LEVELS for kind in ("pressure", "hybrid"))
+        if has_pressure or has_hybrid:
+            return options if has_pressure and has_hybrid else replace(options, mode="HYB" if has_hybrid else "P")
+    return options
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,9 @@ class BiasFit:
     """The fit of each channel, and the FORs that it rests on."""
 
     channels: dict[str, ChannelFit]
-    clear: Departures
+    used: int
     rejected: int
+    smooth: Departures  # all but patchy cloud, so that a slot which the fit rejects whole can still be seen
 
     @property
     def correction(self) -> BiasCorrection:
@@ -81,7 +82,7 @@ def fit_bias(departures: Departures, channels: Sequence[Channel]) -> BiasFit:
         bias = ChannelBias(float(offsets[number]), float(1 / gains[number]), float(error))
         uncertainty = _standard_error(departure - departure.mean(), cell)
         fits[channel.name] = ChannelFit(bias, float(departure.mean()), uncertainty, float(spreads[number]))
-    return BiasFit(fits, clear, len(departures) - len(clear))
+    return BiasFit(fits, len(clear), len(departures) - len(clear), departures[is_smooth])
 
 
 def _is_typical(values: Floats, sigmas: float) -> Booleans:

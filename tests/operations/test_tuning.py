@@ -19,6 +19,7 @@ from geo_ishai.inputs.bias_file import read_bias
 from geo_ishai.inputs.coefficient_file import read_coefficients
 from geo_ishai.inputs.profile_file import find_profiles, read_profiles
 from geo_ishai.settings.points import read_points
+from tests.inputs.nwp import test_era5
 from tests.sonde_text import FORMATS, igra, older_listing
 from tests.support import geo_ishai, make_product, run_slot, small_slot
 
@@ -212,6 +213,26 @@ def test_hybrid_analyses_are_detected_and_what_they_lack_is_not_scored(past, tmp
     assert sum(int(scores[surface, "tpw", "final"]["count"]) for surface in ("sea", "land")) == 50
     assert not {"skt", "toz"} & {quantity for _, quantity, _ in scores}
     refused(4, "no skin temperature", "bias", past.profiles, "--analyses", tmp_path / "analyses", "-o", tmp_path / "b")
+
+
+def test_climatology_is_trained_on_era5_netcdf_in_subfolders(tmp_path):
+    slot = simulate(tmp_path, slot=test_era5.RUN, centre=(43, 4))
+    run_slot(slot, tmp_path / "out", NWP_EXEC_MODE="CLIM", **PIXELS)
+    for name, fields in ("levels", test_era5.UPPER), ("single", test_era5.SINGLE):
+        (tmp_path / "era5" / name).mkdir(parents=True)
+        test_era5.write(tmp_path / "era5" / name / "a.nc", fields, old=False)
+    succeed("train", tmp_path / "out", "--analyses", tmp_path / "era5", "--size", 1000, "-o", tmp_path / "trained.nc")
+    with netCDF4.Dataset(tmp_path / "trained.nc") as dataset:
+        assert "climatology backgrounds" in dataset.source
+    refused(2, "needs --analyses", "bias", tmp_path / "out", "-o", tmp_path / "bias.yaml")
+
+
+def test_slots_without_a_clear_for_are_passed_over(past, tmp_path):
+    cloudy = simulate(tmp_path, cloud_fraction=1, region_id="OTHER")
+    run_slot(cloudy, tmp_path / "out", COMPUTE_TOZ=1, **PIXELS)
+    for command, code, words in ("bias", 4, "no FOR"), ("train", 4, "only 0"), ("validate", 3, "no FOR"):
+        refused(code, words, command, tmp_path / "out", "--analyses", past.analyses, "-o", tmp_path / command)
+    succeed("bias", tmp_path / "out", past.profiles, "-o", tmp_path / "bias.yaml")
 
 
 def ascent(stored, column, time=NOON, top=100, lift=0):

@@ -9,7 +9,7 @@ from scipy.ndimage import median
 from geo_ishai.pictures.page import FAINT_INK, HEADING_HEIGHT, MARGIN, Heading, Page, house_style, write_png
 from geo_ishai.training.bias import BiasFit
 
-_WIDTH, _LEFT, _PANEL, _GAP = 1000, 70, 95, 32  # dots
+_WIDTH, _LEFT, _PANEL, _GAP = 1000, 84, 95, 32  # dots
 _COLOURS = {"before correction": "#d55e00", "after": "#0072b2"}
 
 

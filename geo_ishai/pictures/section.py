@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.atmosphere.thermo import equivalent_potential_temperature
@@ -130,7 +131,8 @@ def _draw_contours(axes: Axes, track: _Track, values: Floats) -> None:
     if len(middles) > 1:
         levels, masked = np.arange(240, 400, _CONTOUR_STEP), np.ma.masked_invalid(values[:, middles])
         lines = axes.contour(track.distance[middles], _PRESSURE, masked, levels, colors="#2b1600", linewidths=0.55)
-        axes.clabel(lines, levels[::2], fontsize=7.5, fmt="%d")
+        for label in axes.clabel(lines, levels[::2], fontsize=7.5, fmt="%d"):
+            label.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
 
 
 def _name_places(axes: Axes, track: _Track) -> None:

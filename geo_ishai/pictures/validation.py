@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from geo_ishai.pictures.page import FAINT_INK, HEADING_HEIGHT, MARGIN, Heading, Page, house_style, write_png
 from geo_ishai.training.validation import PROFILES, SURFACES, TOTALS, Score
 
-_WIDTH, _COLUMNS, _LEFT = 1050, 3, 62  # dots
+_WIDTH, _COLUMNS, _LEFT = 1080, 3, 72  # dots
 _PITCH = (_WIDTH - MARGIN) / _COLUMNS
 _SURFACE_COLOURS = {"sea": "#0072b2", "land": "#d55e00"}
+_STEP_LABELS = {"background": "back-\nground", "first_guess": "first\nguess"}
 _STEP_COLOURS = {"background": "#6e7781", "first_guess": "#e69f00", "final": "#0072b2"}
 
 
@@ -23,7 +24,7 @@ def draw_scores(scores: Sequence[Score], heading: Heading, path: Path) -> None:
             axes, highest = _panel(page, number, 225, _titled(*TOTALS[name])), 1e-3
             for surface, colour in _SURFACE_COLOURS.items():
                 if row := [score for score in scores if (score.surface, score.quantity) == (surface, name)]:
-                    steps = [score.step.replace("iteration_", "").replace("_", "\n") for score in row]
+                    steps = [_STEP_LABELS.get(score.step, score.step.removeprefix("iteration_")) for score in row]
                     rmse = [score.rmse for score in row]
                     axes.plot(steps, rmse, "o-", color=colour, markersize=4, label=f"{surface}, n = {row[0].count}")
                     highest = max(highest, *rmse)

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pyproj
 from PIL import Image
+from scipy.ndimage import binary_closing
 
 from tests.support import geo_ishai
 
@@ -35,7 +36,7 @@ def framed(picture):
     image = dots(picture)
     is_line = np.abs(image - (0x57, 0x60, 0x6A)).max(axis=2) < 14
     top = np.flatnonzero(is_line.sum(axis=1) > 300)[0]
-    left, right = _first_run(is_line[top])
+    left, right = _first_run(binary_closing(is_line[top], np.ones(18)))  # a label can touch the frame
     _, bottom = _first_run(is_line[:, left + np.argmax(is_line[top + 1 : top + 200, left : left + 6].sum(axis=0))])
     return image[top + 1 : bottom, left + 1 : right]
 

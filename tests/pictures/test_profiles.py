@@ -78,7 +78,7 @@ def test_a_section_shows_gaps_ground_and_the_sign_of_the_change(slot, profiles, 
     for column, index in enumerate(boxes[row]):
         across = (column + 0.5) / 20
         if index < 0:
-            assert (upper[:-5, int(across * upper.shape[1])] == GAP).all()  # no colour and no contour
+            assert (upper[2:-5, int(across * upper.shape[1])] == GAP).all()  # no colour and no contour
             continue
         assert (colour_at(upper, down_to(730, 200), across) == GROUND) == (column < 10)
         assert colour_at(upper, down_to(670, 200), across) not in (GROUND, GAP)
@@ -88,7 +88,7 @@ def test_a_section_shows_gaps_ground_and_the_sign_of_the_change(slot, profiles, 
 def test_a_section_within_one_box_can_be_drawn(slot, profiles, tmp_path):
     row, column = 3 * np.argwhere(boxes_with_profiles(profiles) >= 0)[100]
     picture = plot(profiles, "--section", place(slot, row, column), place(slot, row + 2, column + 2), "-o", tmp_path)
-    assert not (framed(picture)[:-5] == GAP).all(axis=2).all(axis=0).any()
+    assert not (framed(picture)[2:-5] == GAP).all(axis=2).all(axis=0).any()
     assert (dots(picture) == GROUND).all(axis=2).sum() > 1000
 
 

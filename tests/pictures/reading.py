@@ -4,7 +4,6 @@ import netCDF4
 import numpy as np
 import pyproj
 from PIL import Image
-from scipy.ndimage import binary_closing
 
 from tests.support import geo_ishai
 
@@ -32,13 +31,14 @@ def dots(picture):
 
 
 def framed(picture):
-    """What is inside the first large frame."""
+    """What is inside the first large frame. One of its tick marks may add a few dots."""
     image = dots(picture)
     is_line = np.abs(image - (0x57, 0x60, 0x6A)).max(axis=2) < 14
     top = np.flatnonzero(is_line.sum(axis=1) > 300)[0]
-    left, right = _first_run(binary_closing(is_line[top], np.ones(18)))  # a label can touch the frame
-    _, bottom = _first_run(is_line[:, left + np.argmax(is_line[top + 1 : top + 200, left : left + 6].sum(axis=0))])
-    return image[top + 1 : bottom, left + 1 : right]
+    is_drawn = image.min(axis=2) < 250
+    left, right = _first_run(is_drawn[top] | is_drawn[top + 1])
+    _, bottom = _first_run(is_drawn[top:, right - 1 : right + 1].any(axis=1))
+    return image[top + 1 : top + bottom, left + 1 : right]
 
 
 def _first_run(flags):

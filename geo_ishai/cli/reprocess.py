@@ -85,7 +85,8 @@ def _bar() -> Iterator[Callable[["Standing"], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress
 
-    with Progress(BarColumn(20), "{task.description}", console=Console(stderr=True), transient=True) as bar:
+    console = Console(stderr=True, soft_wrap=True)  # log lines stay whole
+    with Progress(BarColumn(20), "{task.description}", console=console, transient=True) as bar:
         task = bar.add_task("", total=None)
         yield lambda now: bar.update(task, completed=now.done, total=now.total, description=_spell(now))
 

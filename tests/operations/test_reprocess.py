@@ -11,6 +11,7 @@ import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
+import dask
 import pytest
 import xarray as xr
 
@@ -74,16 +75,18 @@ def mishaps(tmp_path_factory):
 @pytest.fixture(scope="module")
 def scheduler(mishaps):
     """Somebody's cluster: two worker processes of two threads, which are replaced when they die."""
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        local_directory=str(mishaps / "scratch"),
-        preload=[str(mishaps / "mishaps.py")],
-    ) as cluster:
+    with (
+        dask.config.set(temporary_directory=str(mishaps / "scratch")),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            preload=[str(mishaps / "mishaps.py")],
+        ) as cluster,
+    ):
         yield cluster.scheduler_address
 
 

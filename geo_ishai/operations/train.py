@@ -23,7 +23,7 @@ from geo_ishai.training.archive import check_alike, describe_archive
 from geo_ishai.training.covariance import estimate_modes
 from geo_ishai.training.pairs import Pairs
 from geo_ishai.training.regressions import TrainingSet, train_coefficients
-from geo_ishai.training.site_pairs import forecast_pairs, profile_pairs, verified_forecasts
+from geo_ishai.training.site_pairs import forecast_pairs, profile_pairs, steadied, verified_forecasts
 
 logger = logging.getLogger(__name__)
 
@@ -83,13 +83,13 @@ def run_training(
     sample: Sample, config: ModelConfig, size: int, weight: float, output: Path, progress: Progress
 ) -> None:
     """Write the coefficient file. `weight` is the share of B that comes from the sample."""
-    if len({time.date() for time in sample.times}) < _FEW_DAYS:
+    if (days := len({time.date() for time in sample.times})) < _FEW_DAYS:
         logger.warning("the pairs are from fewer than %d days, whose errors may not be typical", _FEW_DAYS)
     job, platform, pairs = job_at(sample.times[len(sample.times) // 2], config), sample.platform, sample.pairs
     instrument, model_for = _with_measured_errors(job, platform), partial(make_model, job, platform)
     model = model_for(instrument.names("window")).description
     modes = estimate_modes(pairs, sample.kind, weight, has_ozone=sample.has_ozone)
-    training, angles = TrainingSet.fill(pairs, modes, size, has_ozone=sample.has_ozone), count(1)
+    training, angles = TrainingSet.fill(steadied(pairs, days), modes, size, has_ozone=sample.has_ozone), count(1)
     coefficients = train_coefficients(training, instrument, model_for, lambda: progress(next(angles), len(ANGLES)))
     errors = ", ".join(f"{each.name} {each.error_sea:.2f}" for each in instrument.channels)
     write_coefficients(

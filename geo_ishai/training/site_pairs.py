@@ -20,6 +20,7 @@ from geo_ishai.training.pairs import Pairs
 
 _CANDIDATES = 6  # model points drawn for each that is wanted, since many are cloudy or far from the equator
 _HIGHEST_LATITUDE = 70.0
+_HALF_TRUST_DAYS = 60  # with this many days, half of the tie between errors and weather is kept
 _CLOUDY_HUMIDITY = 0.95  # relative
 _CLOUD_LEVELS = (LEVELS > 300) & (LEVELS < 950)
 
@@ -69,3 +70,27 @@ def _pairs(
     pairs = Pairs(background, replace(truth, surface_pressure=background.surface_pressure), latitude, land)[usable]
     analysis.check_independent(pairs.background, pairs.truth, origin)
     return pairs
+
+
+def steadied(pairs: Pairs, days: int) -> Pairs:
+    """Mirror some pairs' errors about the mean error: nearly half of them for a few days, and few for a year.
+
+    Neighbouring columns share their errors, so a short sample ties errors to the weather by chance, and a regression
+    would learn that. Mirroring weakens such ties, and keeps the bias and the covariance.
+    """
+    chosen = np.random.default_rng(0).random(len(pairs)) < 0.5 * _HALF_TRUST_DAYS / (_HALF_TRUST_DAYS + days)
+    heat, moisture, ozone, skin = pairs.errors()
+    for errors in heat, moisture, ozone:
+        errors[chosen] = 2 * errors.mean(axis=0) - errors[chosen]
+    for surface in pairs.land, ~pairs.land:
+        if surface.any():
+            skin[surface & chosen] = 2 * skin[surface].mean() - skin[surface & chosen]
+    start = pairs.background
+    truth = Columns(
+        start.temperature + heat,
+        start.humidity * np.exp(moisture),
+        start.ozone * np.exp(ozone),
+        start.surface_pressure,
+        start.skin_temperature + skin,
+    )
+    return replace(pairs, truth=truth)

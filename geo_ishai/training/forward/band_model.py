@@ -11,6 +11,7 @@ from geo_ishai.atmosphere.constants import GRAVITY, ZERO_CELSIUS
 from geo_ishai.atmosphere.thermo import vapour_pressure
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.netcdf import open_versioned
+from geo_ishai.rtm import planck
 from geo_ishai.rtm.co2 import REFERENCE_CO2
 from geo_ishai.rtm.coefficients import RESPONSE_WAVENUMBERS
 from geo_ishai.rtm.layers import LAYER_COUNT, LAYER_PRESSURE, THICKNESS, layer_means
@@ -24,6 +25,8 @@ _AIR = THICKNESS * 10 / GRAVITY  # g cm-2 in each layer
 _ATM_CM_PER_PPMV = _AIR * 22414 / 28.964 * 1e-6
 _MOLECULES_PER_GRAM = 3.3429e22  # of water
 _METHANE, _NITROUS_OXIDE = 1.8, 0.32  # ppmv
+# Within a wide channel, a wavenumber counts for as much as the air radiates there.
+_EMISSION = planck.radiance(np.array(260.0), np.column_stack(np.broadcast_arrays(RESPONSE_WAVENUMBERS, 0, 1)))
 _OZONE_BAND = (1000, 1070)  # cm-1
 _RESOLUTION = np.array([1, 2, 3, 4, 3, 2, 1]) / 16  # 20 cm-1 wide at half its height
 _STIFFNESS = 0.003  # rms transmittance that is worth a factor of e
@@ -41,7 +44,7 @@ class BandChannel:
     def optical_depth(self, paths: Floats) -> Floats:
         """Of each layer (column, layer), for `absorber_paths`."""
         absorbers, spectra = _tables()[:2]
-        response = _resolved(self.response)
+        response = _resolved(self.response * _EMISSION)
         seen = response > 0
         spectral = paths @ (spectra[:, seen] * self.factors[absorbers, None])
         # Taking out the clearest wavenumber's depth keeps opaque paths from underflowing.

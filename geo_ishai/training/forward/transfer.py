@@ -21,8 +21,8 @@ _COLUMN_COUNT = 2500
 _FURTHEST = 0.98  # the greatest part of a response that may lie outside its reference's
 
 # The rms error (K) that a transfer adds, per unit of the part of the response that the reference does not share, for
-# channels centred below each wavenumber. From scripts/measure_forward_model.py, on pairs with CRTM tables.
-_ERROR_PER_DISTANCE = ((780, 1.8), (1000, 0.5), (1070, 4.5), (1250, 0.4), (1500, 1.3), (np.inf, 3.8))
+# channels centred below each wavenumber. Set by the transfers between SEVIRI and AHI, on CRTM's training tables.
+_ERROR_PER_DISTANCE = ((780, 1.2), (1000, 0.6), (1070, 4.5), (1250, 0.4), (1500, 1.7), (np.inf, 3.4))
 _REFIT_ERROR = 0.03  # K
 
 

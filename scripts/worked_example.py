@@ -72,11 +72,17 @@ def main() -> None:
     geo_ishai("bias", folder / "past", *analyses, "-o", bias)
     geo_ishai("train", folder / "past", *analyses, "--set", f"BIAS_FILE={bias}", "-o", coefficients)
 
-    stages = {"shipped": [], "bias": [f"BIAS_FILE={bias}"]}
-    stages["bias and train"] = [*stages["bias"], f"COEFFICIENT_FILE={coefficients}"]
+    corrected, trained, guess = f"BIAS_FILE={bias}", f"COEFFICIENT_FILE={coefficients}", "PRIOR=FIRST_GUESS"
+    stages = {
+        "shipped": [],
+        "bias": [corrected],
+        "bias + train": [corrected, trained],
+        "bias + prior": [corrected, guess],
+        "bias + train + prior": [corrected, trained, guess],
+    }
     columns: dict[str, dict[tuple[str, str], float]] = {}
     for name, keywords in stages.items():
-        output = folder / name.replace(" ", "_")
+        output = folder / name.replace(" + ", "_")
         retrieve(tree, slots[FITTED:], output, *keywords)
         geo_ishai("validate", output, *analyses, "-o", output / "scores")
         columns |= {"background": rmse(output / "scores", "background"), name: rmse(output / "scores", "final")}

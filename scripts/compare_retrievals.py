@@ -2,8 +2,8 @@
 
     python scripts/compare_retrievals.py [PLATFORM]
 
-The regressions are trained again on the GFS columns of the shipped sample and tried on its ERA5 columns. Errors are
-drawn from the shipped B and noise from E, so this ranks settings; it is no validation against observations.
+The regressions are trained again on the shipped sample's January columns (GFS and ERA5) and tried on its October ones
+(GFS). Errors are drawn from the shipped B and noise from E, so this ranks settings; it is no validation against observations.
 """
 
 import sys
@@ -31,12 +31,13 @@ SIZE = 20_000
 VARIANTS = {
     "defaults": {},
     "first guess alone": {"max_iterations": 0},
-    "physical step alone": {"first_guess": "BACKGROUND"},
-    "3 + 3 EOFs alone": {"first_guess": "BACKGROUND", "temperature_eofs": 3, "humidity_eofs": 3},
+    "FIRST_GUESS BACKGROUND": {"first_guess": "BACKGROUND"},
+    "PRIOR FIRST_GUESS": {"prior": "FIRST_GUESS"},
     "3 + 3 EOFs": {"temperature_eofs": 3, "humidity_eofs": 3},
     "all EOFs": {"temperature_eofs": 54, "humidity_eofs": 54},
-    **{f"BT_RMS_THRESHOLD {limit}": {"bt_rms_threshold": limit} for limit in (0.0, 0.3, 0.6, 1.0)},
-    "the same, no regression": {"bt_rms_threshold": 1.0, "first_guess": "BACKGROUND"},
+    **{f"MAX_RESIDUAL {limit}": {"max_residual": limit} for limit in (0.0, 0.05, 0.3)},
+    **{f"BT_RMS_THRESHOLD {limit}": {"bt_rms_threshold": limit} for limit in (0.3, 1.0)},
+    "the last, with FIRST_GUESS BACKGROUND": {"bt_rms_threshold": 1.0, "first_guess": "BACKGROUND"},
 }
 
 
@@ -51,7 +52,7 @@ def main(platform_name: str = "Meteosat-10") -> None:
     make_model = partial(forward_model, platform, co2=REFERENCE_CO2)
     modes = read_coefficients(shipped_coefficient_file(instrument, "forecast"), instrument).modes
     sample = read_profile_sample()
-    is_held_out = np.char.startswith(sample.source, "era5")
+    is_held_out = sample.source == "gfs_october"
     training, trial = (
         draw_pairs(sample.columns[part], sample.latitude[part], sample.land[part], modes, SIZE, random)
         for part in (~is_held_out, is_held_out)

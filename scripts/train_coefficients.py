@@ -33,8 +33,9 @@ PLATFORMS = {"seviri": "Meteosat-10", "abi": "GOES-R", "ahi": "Himawari-8", "fci
 SIZE = 24_000
 SAMPLE = "mostly clear columns of two GFS forecasts (NOAA) and one ERA5 analysis (Copernicus)"
 SOURCES = {
-    "forecast": "B: half from 12 h WRF forecasts and analyses of 7 August 2005 over western North America (dtcenter/MET "
-    f"samples, Apache-2.0), half smooth. Regressions: simulated errors drawn from B, added to {SAMPLE}.",
+    "forecast": "B: half from 12 h WRF forecasts and analyses of 7 August 2005 over western North America "
+    f"(dtcenter/MET samples, Apache-2.0), half smooth. Regressions: simulated errors drawn from B, added to "
+    f"{SAMPLE}.",
     "climatology": f"B: 0.6 from the shipped climatology's misses of {SAMPLE}, 0.4 smooth. Regressions: those pairs, "
     "and simulated errors drawn from B.",
 }

@@ -72,13 +72,11 @@ def main() -> None:
     geo_ishai("bias", folder / "past", *analyses, "-o", bias)
     geo_ishai("train", folder / "past", *analyses, "--set", f"BIAS_FILE={bias}", "-o", coefficients)
 
-    corrected, trained, guess = f"BIAS_FILE={bias}", f"COEFFICIENT_FILE={coefficients}", "PRIOR=FIRST_GUESS"
+    corrected, trained = f"BIAS_FILE={bias}", f"COEFFICIENT_FILE={coefficients}"
     stages = {
         "shipped": [],
         "bias": [corrected],
         "bias + train": [corrected, trained],
-        "bias + prior": [corrected, guess],
-        "bias + train + prior": [corrected, trained, guess],
     }
     columns: dict[str, dict[tuple[str, str], float]] = {}
     for name, keywords in stages.items():

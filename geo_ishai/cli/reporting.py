@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,15 +15,9 @@ from typing import Any
 import click
 
 from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, WriteError, describe_failure
+from geo_ishai.core.stopping import Stopped, stop_on_signals
 
 logger = logging.getLogger("geo_ishai")
-
-
-class _Stopped(BaseException):
-    """A signal, raised so that every `finally` runs and no partial file is left."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
 
 
 class _StandardError(logging.Handler):
@@ -39,14 +32,15 @@ class _StandardError(logging.Handler):
 
 def guarded(run: Callable[[], Any], wants_json: bool) -> int:
     """Run a command with logging set up, and return its exit code."""
-    with _logging(), _signals():
+    with _logging():
         try:
-            return int(run() or 0)
+            with stop_on_signals():
+                return int(run() or 0)
         except click.ClickException as error:
             error.show()
             code, message = ConfigurationError.exit_code, error.format_message()
-        except (click.Abort, KeyboardInterrupt, _Stopped) as error:
-            number = error.number if isinstance(error, _Stopped) else signal.SIGINT
+        except Stopped as error:
+            number = error.number
             code, message = 128 + number, f"stopped by {signal.Signals(number).name}"
             logger.error(message)
         except Exception as error:
@@ -117,17 +111,3 @@ def _logging() -> Iterator[None]:
                 handler.close()
             except OSError:
                 continue
-
-
-@contextmanager
-def _signals() -> Iterator[None]:
-    def stop(number: int, _: Any) -> None:
-        raise _Stopped(number)
-
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, stop) if is_main else None
-    try:
-        yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)

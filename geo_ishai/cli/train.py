@@ -31,8 +31,6 @@ def command(
 
     PROFILES are files that iSHAI wrote with WRITE_PROFILES, or folders of them, all of one instrument. Each file's
     background is paired with the analysis that is valid at its slot.
-
-    To correct a bias of the forecast, run iSHAI with the result and PRIOR FIRST_GUESS.
     """
     if bool(profiles) == bool(forecasts):
         raise click.UsageError("give either profile files or --forecasts")

@@ -1,5 +1,6 @@
 """Files appear whole or not at all."""
 
+import itertools
 import os
 import time
 import uuid
@@ -11,6 +12,7 @@ from geo_ishai.core.errors import WriteError
 
 _SUFFIX = ".geo-ishai-part"
 _ABANDONED_AFTER_SECONDS = 6 * 3600
+_ENTRIES_SEARCHED = 20_000  # so that writing into a huge archive stays quick
 
 
 @contextmanager
@@ -19,7 +21,8 @@ def atomic_path(target: Path) -> Iterator[Path]:
     partial = target.with_name(f".{uuid.uuid4().hex}{_SUFFIX}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned(target.parent)
+        with suppress(OSError):
+            _remove_abandoned(target.parent)
         yield partial
         with partial.open("rb+") as stream:
             os.fsync(stream.fileno())
@@ -34,7 +37,9 @@ def atomic_path(target: Path) -> Iterator[Path]:
 
 def _remove_abandoned(folder: Path) -> None:
     """A killed run cannot clean up after itself."""
-    for path in folder.glob(f".*{_SUFFIX}"):
+    with os.scandir(folder) as entries:
+        names = [entry.name for entry in itertools.islice(entries, _ENTRIES_SEARCHED)]
+    for path in (folder / name for name in names if name.startswith(".") and name.endswith(_SUFFIX)):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                 path.unlink()

@@ -33,6 +33,7 @@ class Instrument:
 
     name: str
     resolution_label: str  # in NWC/GEO file names
+    cycle_minutes: int  # of the full disc
     readers: tuple[str, ...]  # satpy's
     channels: tuple[Channel, ...]
 
@@ -74,6 +75,7 @@ def instruments() -> dict[str, Instrument]:
         name: Instrument(
             name,
             entry["resolution_label"],
+            entry["cycle_minutes"],
             tuple(entry["readers"]),
             tuple(Channel(channel, **facts) for channel, facts in entry["channels"].items()),
         )

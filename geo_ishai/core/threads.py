@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from geo_ishai.core.stopping import raise_if_stopped
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -23,11 +25,14 @@ def blocks(count: int, size: int) -> list[slice]:
 def map_in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """`map` on threads. Only a few results wait at a time, which bounds memory and lets a signal stop the run."""
     if threads <= 1:
-        yield from map(work, items)
+        for item in items:
+            raise_if_stopped()
+            yield work(item)
         return
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque()
         for item in items:
+            raise_if_stopped()
             pending.append(pool.submit(work, item))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()

@@ -53,6 +53,7 @@ def write_coefficients(path: Path, coefficients: Coefficients, sources: str) -> 
         put(dataset, "channel", ("channel",), coefficients.channels)
         put(dataset, "pressure", ("level",), LEVELS, units="hPa")
         put(dataset, "angle", ("angle",), ANGLES, units="degree")
+        put(dataset, "mean_error", ("sea_land", "first_guess_mode"), coefficients.mean_error)
         for name in _PROFILES:
             put(dataset, f"{name}_eofs", ("mode", "level"), getattr(modes, name).shapes)
             put(dataset, f"{name}_variance", ("mode",), getattr(modes, name).variance)
@@ -90,6 +91,7 @@ def read_coefficients(path: Path, instrument: Instrument) -> Coefficients:
             _regression(dataset, "first_guess"),
             _regression(dataset, "ozone"),
             patterns,
+            _finite(dataset, "mean_error"),
         )
 
 

@@ -1,5 +1,6 @@
 """The column table: profiles and their surroundings, as a netCDF file or an xarray Dataset."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +19,7 @@ _PRESSURE = {"hpa": (1, 0), "mb": (1, 0), "mbar": (1, 0), "millibar": (1, 0), "p
 _TEMPERATURE = {"k": (1, 0), "kelvin": (1, 0), "degc": (1, ZERO_CELSIUS), "celsius": (1, ZERO_CELSIUS)}
 _BY_LEVEL = ("column", "level")
 # name: dimensions, unit, possible range in it, and the factor and offset of other units that a file may declare
-_VARIABLES: dict[str, tuple[tuple[str, ...], str, tuple[float, float], dict[str, tuple[float, float]]]] = {
+_VARIABLES: dict[str, tuple[tuple[str, ...], str, tuple[float, float], Mapping[str, tuple[float, float]]]] = {
     "pressure": (_BY_LEVEL, "hPa", (1e-6, 1150), _PRESSURE),
     "temperature": (_BY_LEVEL, "K", (90, 400), _TEMPERATURE),
     "specific_humidity": (_BY_LEVEL, "kg/kg", (-1e-4, 0.2), {"gkg-1": (1e-3, 0), "g/kg": (1e-3, 0)}),

@@ -18,6 +18,7 @@ from geo_ishai.core.errors import (
     describe_failure,
 )
 from geo_ishai.core.satellites import Platform
+from geo_ishai.core.stopping import Stopped
 from geo_ishai.core.threads import available_cores
 from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.choice import choose_satellite
@@ -34,7 +35,6 @@ from geo_ishai.products.slot import find_image, named_platform
 
 logger = logging.getLogger(__name__)
 
-_CYCLE_MINUTES = {"seviri": 15, "abi": 10, "ahi": 10, "fci": 10, "mviri": 30}  # of the full disc
 _USUAL_CYCLE_MINUTES = 15
 _PROBE_MINUTES = (*range(0, 30, 5), *range(30, 24 * 60 + 1, 30))  # after the start, where the imager is sought
 _REFUSALS_TO_STOP = 3
@@ -102,7 +102,7 @@ def _first_platform(job: Job, end: datetime, earlier: EarlierProducts) -> Platfo
 
 
 def _cycle(platform: Platform | None) -> timedelta:
-    minutes = _CYCLE_MINUTES.get(platform.instrument.name) if platform else None
+    minutes = platform.instrument.cycle_minutes if platform else None
     if minutes is None:
         logger.warning("the imager is unknown at the start: taking --step %dm", _USUAL_CYCLE_MINUTES)
     return timedelta(minutes=minutes or _USUAL_CYCLE_MINUTES)
@@ -173,7 +173,7 @@ def _make_pending(
 def _reason(error: BaseException) -> tuple[int, str]:
     if isinstance(error, Exception):
         return describe_failure(error)
-    number = getattr(error, "number", signal.SIGINT)  # the command raises other signals with their number
+    number = error.number if isinstance(error, Stopped) else signal.SIGINT
     return 128 + number, f"stopped by {signal.Signals(number).name}"
 
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.core.satellites import Platform
+from geo_ishai.core.stopping import raise_if_stopped
 from geo_ishai.core.stopwatch import Stopwatch
 from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.nwp.forecast import ForecastFiles
@@ -62,6 +63,7 @@ def run_job(job: Job, wait: float = 0.0, progress: Progress | None = None) -> Su
     """Write the job's files. For `wait` seconds, inputs that are absent, incomplete or unreadable are tried again."""
     deadline, reported = time.monotonic() + wait, ""
     while True:
+        raise_if_stopped()
         is_last_try = time.monotonic() >= deadline
         try:
             return _write(load_slot(job, needs_whole_image=not is_last_try), progress)

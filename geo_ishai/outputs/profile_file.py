@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
 from geo_ishai.atmosphere.columns import LEVELS
-from geo_ishai.core.netcdf import create_versioned, put
+from geo_ishai.core.netcdf import format_attributes, put
 
 FORMAT, VERSION = "profile", 1
 
@@ -60,8 +61,9 @@ class ProfileWriter:
 
 @contextmanager
 def write_profiles(path: Path, channels: Sequence[str], steps: Sequence[str]) -> Iterator[ProfileWriter]:
-    """The file appears under `path` when the block ends without an error."""
-    with create_versioned(path, FORMAT, VERSION) as dataset:
+    """`path` is written as blocks arrive, so it should come from `atomic_path`."""
+    with netCDF4.Dataset(path, "w") as dataset:
+        dataset.setncatts(format_attributes(FORMAT, VERSION))
         dataset.createDimension("column", None)
         put(dataset, "step", ("step",), steps, long_name="Step of the retrieval")
         put(dataset, "channel", ("channel",), channels, long_name="Channel")

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from geo_ishai.atmosphere.indices import EXTRA_INDICES, Diagnostics
-from geo_ishai.core.atomic import atomic_path
 from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.satellites import Platform
@@ -85,8 +84,7 @@ def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores
     document.attributes |= product_attributes(slot, LABEL, TITLE, names[0], scores)
     if side_files and config.gii_write_bufr:
         with slot.stopwatch.stage("BUFR"):
-            path = side_files.pending.enter_context(atomic_path(side_files.folder / names[1]))
-            _write_bufr(slot, targets[0], results[0], path)
+            _write_bufr(slot, targets[0], results[0], side_files.reserve(names[1]))
     return document, scores
 
 

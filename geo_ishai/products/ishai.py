@@ -1,5 +1,6 @@
 """iSHAI: from a slot's image to the results of its clear fields of regard."""
 
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -48,25 +49,24 @@ def make_ishai(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scor
         targets = find_targets(slot, pixels, (slot.mask.sky == np.uint8(Sky.CLEAR)) & observed & pixels.in_view)
     background = slot.background(targets.latitude, targets.longitude)
 
-    with slot.stopwatch.stage("retrieval"):
-        profiles = None
-        if side_files and config.write_profiles:
-            writer = write_profiles(side_files.folder / names[1], channels, step_names(config.max_iterations))
-            profiles = side_files.pending.enter_context(writer)
-        retriever = _Retriever(slot, targets, background, keeps_profiles=profiles is not None)
-        for columns in BlockSource(slot, targets, background, channels).run(retriever.retrieve):
+    with slot.stopwatch.stage("retrieval"), ExitStack() as open_files:
+        path = side_files.reserve(names[1]) if side_files and config.write_profiles else None
+        retriever = _Retriever(slot, targets, background, keeps_profiles=path is not None)
+        source, steps = BlockSource(slot, targets, background, channels), step_names(config.max_iterations)
+        profiles = open_files.enter_context(write_profiles(path, channels, steps)) if path else None
+        for columns in source.run(retriever.retrieve):
             if profiles and columns:
                 profiles.append(columns)
         results = retriever.results
         if retriever.monitor.report(slot):
             results.downgrade()
+        if profiles:
+            profiles.describe({"title": "iSHAI profiles at each step of the retrieval"} | slot_attributes(slot))
 
     scores = score(slot, results.quality, pixels.in_view, observed, targets.regard[results.outside[:-1]].pixel_count())
     shown = slot.image.brightness_temperature[_shown_channel(job, slot.platform)]
     document = ishai_document(slot, pixels, observed, shown, targets.regard, results, background.degraded)
     document.attributes |= product_attributes(slot, LABEL, TITLE, names[0], scores)
-    if profiles:
-        profiles.describe({"title": "iSHAI profiles at each step of the retrieval"} | slot_attributes(slot))
     return document, scores
 
 
@@ -79,6 +79,7 @@ def solver_options(config: ModelConfig) -> IshaiOptions:
         config.temperature_eofs,
         config.humidity_eofs,
         config.max_relative_humidity / 100,
+        config.prior == "FIRST_GUESS",
     )
 
 
@@ -170,7 +171,7 @@ class _Retriever:
         if self._ozone_model:
             ozone = seen.only(self._ozone_model.channels)
             by_step = [self._ozone_model.simulate(state, ozone.zenith, ozone.emissivity)[:, 0] for state in states]
-            simulated[:, :, seen.channels.index(*ozone.channels)] = np.stack(by_step, 1)
+            simulated[:, :, seen.channels.index(ozone.channels[0])] = np.stack(by_step, 1)
         return {
             "image_line": regard.line[kept],
             "image_column": regard.column[kept],

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from geo_ishai.core.atomic import atomic_path
 from geo_ishai.core.satellites import Platform
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.fields import Field
@@ -15,10 +16,14 @@ from geo_ishai.products.slot import Slot
 
 @dataclass(frozen=True)
 class SideFiles:
-    """Where a pipeline puts files other than its product. Those entered on `pending` appear after the product has."""
+    """Where a pipeline puts files other than its product."""
 
     folder: Path
     pending: ExitStack
+
+    def reserve(self, name: str) -> Path:
+        """A hidden path to write to. It takes `name` once the product has been written, and is removed otherwise."""
+        return self.pending.enter_context(atomic_path(self.folder / name))
 
 
 @dataclass(frozen=True)

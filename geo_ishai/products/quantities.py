@@ -23,7 +23,7 @@ QUANTITIES = {field.name: field for field in (
     Field("ki", "K index", "K", (-160, 70), 0.01, (-10, 45), "heat", "atmosphere_stability_k_index",
           f"With the dew point in degrees Celsius, as is usual. {_BELOW_GROUND}"),
     Field("skt", "Skin temperature", "K", (170, 370), 0.01, (250, 330), "heat", "surface_temperature"),
-    Field("toz", "Total ozone", "DU", (50, 750), 0.1, (200, 450), "purples", "atmosphere_mole_content_of_ozone"),
+    Field("toz", "Total ozone", "DU", (50, 750), 0.1, (200, 450), "heat", "atmosphere_mole_content_of_ozone"),
     Field("cape", "Mixed-layer CAPE", "J kg-1", (0, 15000), 1, (0, 4000), "heat",
           "atmosphere_convective_available_potential_energy", "Of the lifted index's parcel."),
     Field("cin", "Mixed-layer CIN", "J kg-1", (-10000, 1), 1, (-400, 0), "-purples", "",

@@ -30,7 +30,7 @@ def slot_attributes(slot: Slot) -> dict[str, Any]:
     simulated = {"simulated": "Made from simulated input, not from observations."} if job.config.simulated_input else {}
     return (
         {
-            # satpy rescales the projection unless the last word sorts before "v2025", as one that starts with a digit does.
+            # satpy rescales the projection unless the last word sorts before "v2025", as a number does.
             "source": f"geo-ishai {__version__}",
             "history": f"{now} {job.command or 'geo_ishai, from Python'}",
             "date_created": now,

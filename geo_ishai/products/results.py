@@ -13,8 +13,8 @@ from geo_ishai.products.slot import Slot
 from geo_ishai.products.sounding import Block
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, mean_square
+from geo_ishai.rtm.protocol import STEEPEST_FITTED
 
-_HIGH_ZENITH = 63.0  # degrees: where the forward model's training ends
 # Limits for questionable and for bad values, in standard deviations.
 _MISFIT_LIMITS = (2.0, 4.0)
 _COLD_SKIN_LIMITS = (3.0, 5.0)
@@ -62,7 +62,7 @@ def judge(
     misfit = np.sqrt(mean_square((observations.brightness_temperature - retrieval.simulated) / observations.error))
     marks = {
         "diverged": retrieval.outcome == Outcome.DIVERGED,
-        "high_zenith": observations.zenith > _HIGH_ZENITH,
+        "high_zenith": observations.zenith > STEEPEST_FITTED,
         "poor_fit": misfit > _MISFIT_LIMITS[0],
         "unlikely_value": np.asarray(cold_skin > _COLD_SKIN_LIMITS[0]),
     }
@@ -95,7 +95,7 @@ def score(slot: Slot, quality: Integers, in_view: Booleans, observed: Booleans, 
     elif uncovered and not given:
         slot.warn("the forecast covers none of the region's clear pixels")
     return Scores(
-        round(float(100 * (good + questionable / 2) / max(given, 1)), 2),
-        round(float(100 * served / max(expected, 1)), 2),
+        round(float(100 * (good + questionable / 2) / (given or 1)), 2),
+        round(float(100 * served / (expected or 1)), 2),
         int(given),
     )

@@ -21,7 +21,7 @@ def dot(first: Floats, second: Floats) -> np.float32:
 @kernel
 def apply_each(matrices: Floats, vectors: Floats) -> Floats:
     """Each column's matrix (column, row, n) times its vector (column, n)."""
-    product = np.empty(matrices.shape[:2], dtype=np.float32)
+    product = np.empty((len(matrices), matrices.shape[1]), dtype=np.float32)
     for column in range(len(product)):
         for row in range(product.shape[1]):
             product[column, row] = dot(matrices[column, row], vectors[column])

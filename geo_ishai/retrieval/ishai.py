@@ -25,6 +25,7 @@ class IshaiOptions:
     temperature_eofs: int
     humidity_eofs: int
     max_relative_humidity: float  # a fraction
+    prior_is_first_guess: bool = False
 
 
 class IshaiSolver:
@@ -50,7 +51,9 @@ class IshaiSolver:
     @property
     def retrieved_modes(self) -> tuple[int, int, int]:
         """How many modes of each profile the observations can change."""
-        guessed = self._guess_modes.counts if self._options.use_regression else (0, 0, 0)
+        options = self._options
+        keeps_guess = options.use_regression and (options.prior_is_first_guess or not options.max_iterations)
+        guessed = self._guess_modes.counts if keeps_guess else (0, 0, 0)
         heat, moisture, ozone = map(max, guessed, self.iteration.modes.counts)
         return heat, moisture, ozone
 
@@ -63,7 +66,18 @@ class IshaiSolver:
         predictors = first_guess_predictors(observations, background, simulated, trained.patterns, trained.window_pair)
         amplitudes = trained.first_guess.predict(predictors, observations.zenith)
         guess = self._guess_modes.move(background, amplitudes, observations.land, self._options.max_relative_humidity)
-        return replace(self.iteration.run(observations, guess, keep_steps=keep_steps), background_simulated=simulated)
+        # The first guess has already used the observations. To weigh them against it would count them twice.
+        prior = None if self._options.prior_is_first_guess else self._unbiased(background, observations.land)
+        return replace(self.iteration.run(observations, guess, prior, keep_steps), background_simulated=simulated)
+
+    def _unbiased(self, background: Columns, land: Booleans) -> Columns:
+        """Less the mean error that training found, if any."""
+        mean_error = self._coefficients.mean_error
+        if not mean_error.any():
+            return background
+        return self._guess_modes.move(
+            background, mean_error[land.view(np.uint8)], land, self._options.max_relative_humidity
+        )
 
     def _stopping_rule(self, before: Floats, after: Floats) -> tuple[Booleans, Booleans]:
         return (after < self._options.max_residual) | (np.abs(after - before) < _STALLED), after > before

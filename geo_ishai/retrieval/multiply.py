@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.compiled import kernel
+from geo_ishai.rtm.lanes import intrinsic
 
 _TILE = 8  # rows, and columns: one vector of float32
 
@@ -34,7 +34,10 @@ def multiply(rows: Floats, matrix: Floats, out: Floats | None = None, offset: in
         out[..., offset : offset + width] = multiply(rows, padded)[..., :width]
     else:
         count = out.size // out.shape[-1]
-        factors = np.require(rows, np.float32, "CW").reshape(count, inner), np.require(matrix, np.float32, "CW")
+        factors = (
+            np.require(rows, np.float32, ["C", "W"]).reshape(count, inner),
+            np.require(matrix, np.float32, ["C", "W"]),
+        )
         _multiply(*factors, out.reshape(count, out.shape[-1]), offset)
     return out
 

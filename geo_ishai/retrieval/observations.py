@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +75,7 @@ class Retrieval:
 
 def mean_square(misfit: Floats) -> Floats:
     """Over the channels of (column, channel), summed in one fixed order."""
-    return sum(misfit.T**2) / np.float32(misfit.shape[1])
+    return reduce(np.add, misfit.T**2) / np.float32(misfit.shape[1])
 
 
 def assumed_errors(instrument: Instrument, channels: Sequence[str]) -> Floats:

@@ -64,6 +64,7 @@ class Coefficients:
     first_guess: Regression
     ozone: Regression
     ozone_patterns: Patterns  # the same as `patterns` in any one file
+    mean_error: Floats  # (2, mode) truth less background over sea and land, in the first guess's modes
 
     def with_ozone_of(self, other: "Coefficients") -> "Coefficients":
         """For a background whose ozone comes from another source than the rest."""
@@ -79,7 +80,9 @@ def first_guess_predictors(
     departure = observed - simulated
     # The split-window difference measures how much the windows can tell of low-level moisture.
     split = simulated[:, window_pair[0]] - simulated[:, window_pair[1]]
-    weights = (observed + simulated - 540) / 250, observations.land[:, None], split[:, None]
+    # And high ground takes away the levels that they would otherwise correct.
+    height = (1013 - background.surface_pressure[:, None]) / 200
+    weights = (observed + simulated - 540) / 250, observations.land[:, None], split[:, None], height
     terms = [departure, *(departure * weight for weight in weights)]
     return np.concatenate([*terms, *_state_predictors(observations, background, patterns)], axis=1)
 

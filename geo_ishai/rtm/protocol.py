@@ -6,6 +6,8 @@ from typing import Protocol
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Floats
 
+STEEPEST_FITTED = 63.0  # degrees of zenith angle: CRTM's own training ends here
+
 
 @dataclass(frozen=True)
 class Jacobians:

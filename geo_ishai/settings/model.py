@@ -155,6 +155,11 @@ class ModelConfig:
     first_guess: str = _keyword(
         "REGRESSION", choice("REGRESSION", "BACKGROUND"), "Where the physical step starts.", section="iSHAI"
     )
+    prior: str = _keyword(
+        "BACKGROUND",
+        choice("BACKGROUND", "FIRST_GUESS"),
+        "What the physical step weighs the observations against. FIRST_GUESS is as specified, and uses them twice.",
+    )
     max_residual: float = _keyword(
         0.16, number(0, 1000), "Iteration stops when the mean square misfit of all channels is below this, in K2."
     )

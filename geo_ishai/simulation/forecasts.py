@@ -18,7 +18,7 @@ from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coeffic
 from geo_ishai.inputs.surface import land_and_coast
 from geo_ishai.simulation.formats.grib import grib_name, hybrid_levels, write_grib
 from geo_ishai.simulation.scenario import Scenario
-from geo_ishai.simulation.weather import RandomFields, weather_at
+from geo_ishai.simulation.weather import RandomFields, shipped_weather, weather_at
 
 _PRESSURES = np.array([10, 30, 50, 70, *range(100, 901, 50), 925, 950, 975, 1000], dtype=float)
 _HYBRID_LEVELS = 137
@@ -31,6 +31,7 @@ _TROPOSPHERE = np.interp(LEVELS, [100, 250], [0, 1])
 
 def write_forecast_and_truth(scenario: Scenario, grid: Grid, forecast_folder: Path, truth_path: Path) -> None:
     """The two steps around the slot, unless they are there already, and the truth as an analysis at the slot."""
+    shipped_weather()
     latitude, longitude = _model_grid(scenario, grid)
     land = land_and_coast(latitude[:, None], longitude)[0]
     midnight = scenario.slot.replace(hour=0, minute=0, second=0)
@@ -74,10 +75,11 @@ def _model_grid(scenario: Scenario, grid: Grid) -> tuple[Floats, Floats]:
     """Latitudes from the north, and longitudes."""
     step, bounds = scenario.nwp_spacing, scenario.nwp_bounds
     if bounds is None:
-        latitude, longitude, _ = grid.locate(*np.meshgrid(*(np.linspace(-0.5, size - 0.5, 60) for size in grid.shape)))
+        line, column = (np.linspace(-0.5, size - 0.5, 60) for size in grid.shape)
+        latitude, longitude, _ = grid.locate(line[:, None], column)
         eastward = grid.longitude + (longitude - grid.longitude + 180) % 360 - 180
         margin = 2 * step + (10 if np.isnan(latitude).any() else 0)  # places near the limb escape the sample
-        south, north = max(np.nanmin(latitude) - margin, -90), min(np.nanmax(latitude) + margin, 90)
+        south, north = np.clip([np.nanmin(latitude) - margin, np.nanmax(latitude) + margin], -90, 90)
         bounds = south, north, np.nanmin(eastward) - margin, np.nanmax(eastward) + margin
     south, north, west, east = (round(bound / step) for bound in bounds)
     return step * np.arange(north, south - 1, -1), step * np.arange(west, east + 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -109,8 +110,10 @@ def _observe(
     axes, random = [np.arange(float(size)) for size in grid.shape], np.random.default_rng([scenario.seed, 1])
     # A small image needs small clouds to have both kinds of sky.
     scale = min(max(grid.shape) / 400, 1)
-    patterns = [RandomFields.draw(2, *axes, max(length * scale, 2), random) for length in _CLOUD_LENGTHS]
-    cloudiness, height = sum(share * each.on(slice(None)) for share, each in zip(_CLOUD_SHARES, patterns, strict=True))
+    patterns = [RandomFields.draw(2, axes[0], axes[1], max(length * scale, 2), random) for length in _CLOUD_LENGTHS]
+    cloudiness, height = reduce(
+        np.add, (share * each.on(slice(None)) for share, each in zip(_CLOUD_SHARES, patterns, strict=True))
+    )
     is_cloudy = cloudiness > np.quantile(cloudiness[::3, ::3], 1 - scenario.cloud_fraction)
     is_cloudy = is_cloudy if 0 < scenario.cloud_fraction < 1 else np.full(grid.shape, scenario.cloud_fraction > 0)
     height += cloudiness - ndtri(np.clip(1 - scenario.cloud_fraction, 0.01, 0.99))

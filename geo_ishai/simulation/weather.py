@@ -18,7 +18,7 @@ _SPACING = 2.5  # degrees, from 90 N and 0 E
 
 def weather_at(latitude: Floats, longitude: Floats, drift: float) -> Columns:
     """Columns at every pair of these latitudes and longitudes, by rows. The air has moved `drift` degrees east."""
-    fields = _shipped()
+    fields = shipped_weather()
     rows, columns = fields[-1].shape
     north = _cubic_weights((90 - latitude) / _SPACING, rows, wraps=False)
     ground, air = (_cubic_weights((longitude - shift) / _SPACING, columns, wraps=True) for shift in (0, drift))
@@ -55,7 +55,8 @@ class RandomFields:
 
 
 @cache
-def _shipped() -> list[Floats]:
+def shipped_weather() -> list[Floats]:
+    """Read once. Call it before threads start, because netCDF is not thread-safe."""
     with open_versioned(DATA / "weather.nc", FORMAT, VERSION) as dataset:
         return [read_floats(dataset, name) for name in _NAMES]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geo_ishai.atmosphere.columns import Columns
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.satellites import Instrument
 from geo_ishai.core.threads import available_cores, map_in_order
 from geo_ishai.inputs.profile_sample import read_profile_sample
@@ -39,6 +39,7 @@ class TrainingSet:
 
     pairs: Pairs
     modes: Modes
+    real_count: int = 0  # so many of the first pairs are real
 
     @staticmethod
     def fill(real: Pairs | None, modes: Modes, size: int, *, has_ozone: bool, seed: int = 0) -> "TrainingSet":
@@ -61,7 +62,7 @@ class TrainingSet:
         parts.append(
             draw_pairs(sample.columns, sample.latitude, sample.land, modes, size - sum(map(len, parts)), random)
         )
-        return TrainingSet(Pairs.concatenate(parts), modes)
+        return TrainingSet(Pairs.concatenate(parts), modes, 0 if real is None else len(real))
 
 
 def train_coefficients(
@@ -97,8 +98,9 @@ def train_coefficients(
             fit.add(predictors)
         progress()
     first_guess, ozone = (fit.regression() for fit in fits)
+    mean_error = _mean_error(fits[0].targets[: training.real_count], pairs.land[: training.real_count])
     return Coefficients(
-        instrument.name, channels, (window, split_window), modes, patterns, first_guess, ozone, patterns
+        instrument.name, channels, (window, split_window), modes, patterns, first_guess, ozone, patterns, mean_error
     )
 
 
@@ -108,7 +110,7 @@ class _AngleFits:
     def __init__(self, training: TrainingSet, mode_counts: tuple[int, int, int]) -> None:
         modes = training.modes.first(*mode_counts)
         temperature, humidity, ozone, skin = training.pairs.errors()
-        self._targets = np.column_stack(
+        self.targets = np.column_stack(
             [
                 amplitudes_of(temperature, modes.temperature, AIR_WEIGHTS),
                 amplitudes_of(humidity, modes.log_humidity, AIR_WEIGHTS),
@@ -124,16 +126,23 @@ class _AngleFits:
         spread = np.maximum(predictors.std(axis=0, dtype=np.float64), 1e-6)
         scaled = (predictors - mean) / spread
         normal = scaled.T @ scaled + _RIDGE * len(scaled) * np.eye(len(mean))
-        slopes = np.linalg.solve(normal, scaled.T @ self._targets).T / spread
+        slopes = np.linalg.solve(normal, scaled.T @ self.targets).T / spread
         self._fits.append((slopes, mean, predictors.min(axis=0), predictors.max(axis=0)))
 
     def regression(self) -> Regression:
         slopes, means, lowest, highest = map(np.array, zip(*self._fits, strict=True))
         centre = means.mean(axis=0)
-        intercept = self._targets.mean(axis=0) + np.einsum("amp,ap->am", slopes, centre - means)
+        intercept = self.targets.mean(axis=0) + np.einsum("amp,ap->am", slopes, centre - means)
         arrays = slopes, intercept, centre, lowest.min(axis=0), highest.max(axis=0)
         coefficients, intercept, centre, lowest, highest = (np.ascontiguousarray(each, np.float32) for each in arrays)
         return Regression(coefficients, intercept, centre, lowest, highest, self._mode_counts)
+
+
+def _mean_error(amplitudes: Floats, land: Booleans) -> Floats:
+    """(2, mode) for sea and land. Only the skin's differs between them, or every coast would show in the air above."""
+    mean = np.tile(amplitudes.sum(axis=0) / max(len(land), 1), (2, 1))
+    mean[:, -1] = [amplitudes[kind, -1].sum() / max(kind.sum(), 1) for kind in (~land, land)]
+    return mean.astype(np.float32)
 
 
 def _patterns(columns: Columns) -> Patterns:

@@ -10,9 +10,9 @@ from geo_ishai.atmosphere.thermo import saturation_humidity
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.netcdf import create_versioned, open_versioned, put, read_floats
 from geo_ishai.rtm.models import SHIPPED_FOLDER
+from geo_ishai.rtm.protocol import STEEPEST_FITTED
 
 CLIMATE_FILE = SHIPPED_FOLDER / "climate.nc"
-STEEPEST_FITTED = 63.0  # degrees: CRTM's own training ends here
 
 _FORMAT = "forward climate"
 _CLUSTERS = 200

@@ -9,8 +9,9 @@ from geo_ishai.core.arrays import Floats
 from geo_ishai.rtm.co2 import REFERENCE_CO2
 from geo_ishai.rtm.coefficients import co2_change
 from geo_ishai.rtm.layers import MAX_ZENITH
+from geo_ishai.rtm.protocol import STEEPEST_FITTED
 from geo_ishai.training.forward.band_model import BandChannel, absorber_paths, carry
-from geo_ishai.training.forward.climate import STEEPEST_FITTED, exaggerate
+from geo_ishai.training.forward.climate import exaggerate
 from geo_ishai.training.forward.regression import Sample
 
 _OTHER_CO2 = 450.0  # ppmv

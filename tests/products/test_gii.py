@@ -1,0 +1,111 @@
+"""GII through the command, on simulated slots."""
+
+import numpy as np
+import pytest
+import satpy
+import xarray as xr
+
+from geo_ishai.core.imagery import Sky
+from tests.support import flagged, make_product, run_slot, small_slot
+
+NAMES = {"prec_water_total": "tpw", "prec_water_mid": "ml", "prec_water_high": "hl", "total_ozone": "toz"}
+
+
+def test_gii_improves_on_the_forecast_in_clear_air_and_over_cloud(tmp_path):
+    simulated = small_slot(tmp_path, size=(600, 600), cloud_fraction=0.5)
+    product = make_product(simulated, tmp_path / "out", "gii")
+    forecast = make_product(simulated, tmp_path / "forecast", "gii", BT_RMS_THRESHOLD=1000)
+    assert forecast.number_of_iterations.max() == 0
+    line, column = (3 * axis.ravel() + 1 for axis in np.indices((200, 200)))
+    truth = {key: values.reshape(200, 200) for key, values in simulated.truth(line, column).items()}
+
+    def ratio(name, where):
+        return np.sqrt(
+            np.nanmean((product[name] - truth[NAMES[name]]).values[where] ** 2)
+            / np.nanmean((forecast[name] - truth[NAMES[name]]).values[where] ** 2)
+        )
+
+    share = (simulated.sky == Sky.CLEAR).reshape(200, 3, 200, 3).mean(axis=(1, 3))
+    clear, top = share >= 0.5, simulated.cloud_pressure[1::3, 1::3]
+    assert product.prec_water_total.notnull().values[clear].mean() > 0.98
+    assert product.prec_water_total.isnull().values[~clear].all()
+    np.testing.assert_allclose(product.percent_cloud_free.values[clear], 100 * share[clear], atol=0.01)
+    assert all(ratio(name, clear) < 0.85 for name in NAMES)
+
+    low = ~clear & (top > 500)
+    assert product.total_ozone.notnull().values[low].mean() > 0.9 and ratio("total_ozone", low) < 0.85
+    assert product.total_ozone.isnull().values[~clear & (top < 330)].all()
+    assert np.nanmedian(abs(product.cloud_top_pressure - top).values[low]) < 25
+    over_cloud = flagged(product.status_flag, "ozone_over_cloud") & product.total_ozone.notnull().values
+    assert (product.percent_cloud_free.values[over_cloud] == 0).all()
+    within = abs(product.prec_water_total - truth["tpw"]) < product.prec_water_total_uncertainty
+    assert 0.55 < within.values[clear].mean() < 0.85
+
+
+def test_layer_bounds_move_water_between_layers(abi_slot, tmp_path):
+    usual = make_product(abi_slot, tmp_path / "a", "gii")
+    moved = make_product(abi_slot, tmp_path / "b", "gii", GII_LAYER_BOUNDS="500 300", COMPUTE_TOZ=0)
+    np.testing.assert_allclose(moved.prec_water_low, usual.prec_water_low + usual.prec_water_mid, atol=0.02)
+    np.testing.assert_allclose(moved.prec_water_total, usual.prec_water_total, atol=0.011)
+    assert "500 to 300 hPa" in moved.prec_water_mid.long_name and moved.total_ozone.isnull().all()
+
+
+def test_a_retrieval_that_never_fits_fails(abi_slot, tmp_path):
+    product = make_product(abi_slot, tmp_path, "gii", GII_RMS_THRESHOLD=0, GII_MIN_CLEAR_PERCENT=100)
+    tried = flagged(product.status_flag, "cloud_free")
+    np.testing.assert_array_equal(tried, product.percent_cloud_free == 100)
+    assert (flagged(product.status_flag, "diverged") | flagged(product.status_flag, "out_of_iterations"))[tried].all()
+    assert product.lifted_index.isnull().all() and product.attrs["product_quality"] == 0
+
+
+def test_surface_matching_changes_only_the_coast(tmp_path):
+    simulated = small_slot(tmp_path, size=(120, 120), centre=(29.5, -83.5), cloud_fraction=0)
+    plain, matched = (
+        make_product(simulated, tmp_path / str(on), "gii", NWP_SURFACE_MATCHING=on, BT_RMS_THRESHOLD=99)
+        for on in (0, "AUTO")
+    )
+    changed = (abs(plain.skin_temperature - matched.skin_temperature) > 0.015).values
+    assert changed[15:25, 15:25].any() and not changed[-8:, :8].any()
+
+
+def test_satpy_opens_the_fci_product(tmp_path):
+    simulated = small_slot(tmp_path, platform="Meteosat-12")
+    path = run_slot(simulated, tmp_path / "out", "gii")
+    scene, stored = satpy.Scene([str(path)], reader="fci_l2_nc"), xr.load_dataset(path)
+    names = [
+        "k_index",
+        "lifted_index",
+        "prec_water_low",
+        "prec_water_total",
+        "percent_cloud_free",
+        "number_of_iterations",
+    ]
+    scene.load([*names, "product_quality"])
+    for name in names:
+        np.testing.assert_allclose(scene[name], stored[name], atol=1e-4)
+    latitude, longitude, _ = simulated.image.grid.locate(np.arange(46, 0, -3)[:, None], np.arange(1, 60, 3))
+    np.testing.assert_allclose(scene["k_index"].area.get_lonlats(), (longitude, latitude), atol=1e-3)
+    clear = (simulated.sky == Sky.CLEAR).reshape(16, 3, 20, 3).mean(axis=(1, 3))[::-1] >= 0.5
+    np.testing.assert_array_equal(stored.prec_water_total.notnull(), clear)
+
+
+def test_satpy_reads_the_bufr(tmp_path):
+    simulated = small_slot(tmp_path, platform="Meteosat-11", reader="seviri_l1b_native")
+    stored = make_product(simulated, tmp_path / "out", "gii", GII_WRITE_BUFR=1, EXTRA_INDICES="KO MB")
+    scene = satpy.Scene([str(path) for path in (tmp_path / "out").glob("*.bfr")], reader="seviri_l2_bufr")
+    names = {
+        "ki": "k_index",
+        "li": "lifted_index",
+        "ko": "ko_index",
+        "mb": "maximum_buoyancy",
+        "tpw": "prec_water_total",
+        "lpw3": "prec_water_high",
+    }
+    scene.load([*names, "latitude"])
+    given = stored.prec_water_total.notnull().values & ~flagged(stored.quality, "bad")
+    assert scene["tpw"].platform_name == "MSG4"
+    for short, name in (names | {"latitude": "latitude"}).items():
+        expected = stored[name].values[given]
+        assert scene[short].values == pytest.approx(
+            np.where(expected < -30, np.nan, expected) if short == "ki" else expected, abs=0.011, nan_ok=True
+        )

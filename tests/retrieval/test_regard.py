@@ -1,0 +1,33 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geo_ishai.retrieval.regard import FieldsOfRegard
+
+SIDES = st.tuples(st.integers(1, 12), st.integers(1, 12))
+
+
+@given(st.integers(0, 99), SIDES, SIDES, st.booleans())
+def test_a_field_of_regard_is_the_mean_or_the_warmest_of_its_clear_pixels(seed, shape, size, warmest):
+    random = np.random.default_rng(seed)
+    usable, land = random.random((2, *shape)) < 0.5
+    window, other = random.uniform(200, 300, (2, *shape)).astype(np.float32)
+    regard = FieldsOfRegard.survey(usable, land, window, size, warmest)
+    owner, values = regard.owners(whole_box=True), regard.brightness_temperature(other)
+    np.testing.assert_array_equal(owner >= 0, usable)
+    assert (regard.owners(whole_box=False) >= 0).sum() == len(regard)
+    assert regard.pixel_count() == usable.sum()
+    for index, (row, column) in enumerate(zip(*regard.box, strict=True)):
+        box = np.s_[row * size[0] : (row + 1) * size[0], column * size[1] : (column + 1) * size[1]]
+        clear = usable[box]
+        assert (owner[box][clear] == index).all()
+        expected = other[box][clear][window[box][clear].argmax()] if warmest else other[box][clear].mean()
+        np.testing.assert_allclose(values[index], expected, rtol=1e-6)
+        if not warmest:
+            assert land[regard.line[index], regard.column[index]] == (land[box][clear].mean() >= 0.5)
+
+
+def test_positions_are_the_centres_of_the_boxes_even_at_the_edge():
+    everywhere = np.ones((4, 5), dtype=bool)
+    line, column = FieldsOfRegard.survey(everywhere, everywhere, np.ones((4, 5), np.float32), (3, 3), False).position
+    assert (line.tolist(), column.tolist()) == ([1, 1, 3, 3], [1, 3.5, 1, 3.5])

@@ -3,7 +3,8 @@
     python scripts/compare_retrievals.py [PLATFORM]
 
 The regressions are trained again on the shipped sample's January columns (GFS and ERA5) and tried on its October ones
-(GFS). Errors are drawn from the shipped B and noise from E, so this ranks settings; it is no validation against observations.
+(GFS). Errors are drawn from the shipped B and noise from E, so this ranks settings; it is no validation against
+observations.
 """
 
 import sys
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import STANDARD_INDICES, Diagnostics
 from geo_ishai.core.satellites import find_platform
-from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coefficient_file
+from geo_ishai.inputs.coefficient_file import shipped_coefficients
 from geo_ishai.inputs.profile_sample import read_profile_sample
 from geo_ishai.products.ishai import solver_options
 from geo_ishai.retrieval.ishai import IshaiSolver
@@ -50,7 +51,7 @@ def main(platform_name: str = "Meteosat-10") -> None:
     platform = find_platform(platform_name)
     instrument, random = platform.instrument, np.random.default_rng(7)
     make_model = partial(forward_model, platform, co2=REFERENCE_CO2)
-    modes = read_coefficients(shipped_coefficient_file(instrument, "forecast"), instrument).modes
+    modes = shipped_coefficients(instrument, "forecast").modes
     sample = read_profile_sample()
     is_held_out = sample.source == "gfs_october"
     training, trial = (

@@ -90,7 +90,7 @@ def main() -> None:
             make_model = partial(forward_model, platform, co2=REFERENCE_CO2)
             coefficients = train_coefficients(training, platform.instrument, make_model)
             path = shipped_coefficient_file(platform.instrument, kind)
-            write_coefficients(path, coefficients, f"{SOURCES[kind]} Forward model: built-in, {platform.name}.")
+            write_coefficients(path, coefficients, kind, f"{SOURCES[kind]} Forward model: built-in, {platform.name}.")
             print(path.name)
 
 

@@ -37,33 +37,39 @@ with `EXTRA_INDICES`. Ozone is always there, but empty unless `COMPUTE_TOZ` is 1
 
 LAYOUTS = {
     "ishai": """\
-`S_NWC_iSHAI_<satellite>_<region>-<VISIR or NR>_<slot>Z.nc`, on the pixel grid (`ny`, `nx`), north-up. Each field has a
-palette `<name>_pal`, spread evenly over its range, whose last row is the colour of no data. `IR_band` is the 7-bit image
-in cloudy pixels: 183 K plus 1 K a count. The bit fields are `ishai_status_flag` (again as `ihsai_status_flag`, the only
-spelling that satpy knows), `ishai_conditions` and `ishai_quality`.""",
+`S_NWC_iSHAI_<satellite>_<region>-<VISIR or NR>_<slot>Z.nc`, on the pixel grid (`ny`, `nx`), north-up. Each field
+has a palette `<name>_pal`, spread evenly over its range, whose last row is the colour of no data. `IR_band` is the
+7-bit image in cloudy pixels: 183 K plus 1 K a count. The bit fields are `ishai_status_flag` (again as
+`ihsai_status_flag`, the only spelling that satpy knows), `ishai_conditions` and `ishai_quality`.""",
     "gii": """\
 `S_NWC_GII_...nc`, on the grid of FORs (`number_of_FoR_rows`, `number_of_FoR_cols`) with `latitude`, `longitude`,
-`status_flag` and `quality`. For FCI the name is one that satpy's `fci_l2_nc` knows, `W_XX-geo-ishai,IMG+SAT,MTI1+FCI-2-GII-...`,
-and the first row is the southernmost, as in EUMETSAT's files; for other imagers it is the northernmost.
+`status_flag` and `quality`. For FCI the name is one that satpy's `fci_l2_nc` knows,
+`W_XX-geo-ishai,IMG+SAT,MTI1+FCI-2-GII-...`, and the first row is the southernmost, as in EUMETSAT's files; for
+other imagers it is the northernmost.
 
-With `GII_WRITE_BUFR`, the clear FORs that are not marked bad also go into BUFR: place, zenith angle, K, KO and lifted
-index, maximum buoyancy, and total, low, middle and high water, to two decimals. WMO's elements cannot hold an index
-below -30 (-20 for the lifted index), which is coded as missing. For SEVIRI, satpy's `seviri_l2_bufr` reads it; EUMETSAT's
-own sequence of descriptors was not available to compare.""",
+With `GII_WRITE_BUFR`, the clear FORs that are not marked bad also go into BUFR: place, zenith angle, K, KO and
+lifted index, maximum buoyancy, and total, low, middle and high water, to two decimals. WMO's elements cannot hold
+an index below -30 (-20 for the lifted index), which is coded as missing. For SEVIRI, satpy's `seviri_l2_bufr` reads
+it; EUMETSAT's own sequence of descriptors was not available to compare.""",
     "fth": "`S_NWC_FTH_...nc`, on the pixel grid. [FTH](fth.md) describes it and its averages.",
 }
 
 QUALITY_RULES = """\
 For iSHAI and GII a value is **questionable** if the status says `diverged`, `high_zenith`, `poor_fit` or
-`unlikely_value`, or if the background is the climatology. It is **bad** if the misfit is over four times the observation
-error, the skin is over five standard deviations colder than the background's (`unlikely_value` starts at three), or a
-value is out of range. Bad values stay in the file: screen by quality. If the slot's mean departure is far from normal
-(`MAX_MEAN_DEPARTURE`), every grade drops by one."""
+`unlikely_value`, or if the background is the climatology. It is **bad** if the misfit is over four times the
+observation error, the skin is over five standard deviations colder than the background's (`unlikely_value` starts
+at three), or a value is out of range. Bad values stay in the file: screen by quality. If the slot's mean departure
+is far from normal (`MAX_MEAN_DEPARTURE`), every grade drops by one."""
 
 CONDITION_RULES = """\
 Twilight is a solar zenith angle from 80 to 90 degrees. `useful_NWP_fields_missing` means the climatology, or a derived
 skin temperature or surface pressure. Product data is the cloud mask: `useful_product_data_missing` means the built-in
 screen. NWC/GEO's sunglint bit is never set."""
+
+PROFILES = """\
+`S_NWC_PROFILES_...nc`, with `WRITE_PROFILES`, has the product's record of its run in its global attributes. The steps
+are `background`, `first_guess`, `iteration_1` and so on, and `final`; those after a FOR's last iteration repeat it. The
+54 levels are in `pressure`, top first, with extrapolated values below ground."""
 
 ATTRIBUTES = {
     "product_quality": "Per cent of the values given that are good, with questionable ones as half; 0 if there are "
@@ -71,8 +77,8 @@ ATTRIBUTES = {
     "product_completeness": "Per cent of the pixels within the zenith limit that had their channels, a mask value and, "
     "if clear, a forecast.",
     "region_settings, model_settings": "Every setting, as a region file and a model file that repeat the run.",
-    "source, history, input_files, coefficients": "The version, the command, the inputs' names, and the SHA-256 of each "
-    "coefficient file.",
+    "source, history, input_files, coefficients": "The version, the command, the inputs' names, and the SHA-256 of "
+    "each coefficient file.",
     "nwp_exec_mode, cloud_mask, background, background_notes": "Which background and mask, and all that was derived, "
     "filled or assumed.",
     "mean_departures, warnings": "Mean observed minus simulated background temperature by channel, and the warnings.",
@@ -130,10 +136,7 @@ def variables() -> Iterator[str]:
     yield from ("## Quality", bits(QUALITY), QUALITY_RULES, "## Conditions", bits(CONDITIONS), CONDITION_RULES)
     yield from ("## Global attributes", "Besides NWC/GEO's for the satellite, times, region and projection:")
     yield table(("name", "meaning"), ((f"`{names.replace(', ', '`, `')}`", text) for names, text in ATTRIBUTES.items()))
-    yield from (
-        "## Profile file",
-        "`S_NWC_PROFILES_...nc`, with `WRITE_PROFILES`. The steps are `background`, `first_guess`, `iteration_1`\nand so on, and `final`; the 54 levels are in `pressure`, top first.",
-    )
+    yield from ("## Profile file", PROFILES)
     rows = (
         (f"`{name}`", ", ".join(dimensions), units, text) for name, (dimensions, _, units, text) in VARIABLES.items()
     )

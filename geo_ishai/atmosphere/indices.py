@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from geo_ishai.atmosphere import parcel, thermo
-from geo_ishai.atmosphere.columns import LEVELS
+from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.atmosphere.constants import DOBSON_UNIT, GRAVITY, OZONE_PPMV_PER_MASS_RATIO, ZERO_CELSIUS
 from geo_ishai.atmosphere.weights import layer_weights, level_weights, weighted_sum
 from geo_ishai.core.arrays import Floats
@@ -53,6 +52,12 @@ class Diagnostics:
         self._has_ground = self._surface <= lowest + _LARGEST_SURFACE_GAP
         self._has_top = self._pressure[:, 0] <= _LOWEST_TOP
         self._bottom = np.where(self._has_ground, self._surface, np.minimum(self._surface, lowest))
+        edges = [self._surface, *(np.minimum(self._surface, bound) for bound in (*layer_bounds, 0))]
+        self._water_weights = [layer_weights(self._pressure, edges[n + 1], edges[n], _MASS_PER_HPA) for n in range(3)]
+        # Those of the mixed parcel's temperature, by way of potential temperature, and of its humidity.
+        mean = layer_weights(self._pressure, self._surface - _MIXED_DEPTH, self._surface, 1 / _MIXED_DEPTH)
+        to_surface = np.nan_to_num(1 / thermo.exner(self._pressure)) * thermo.exner(self._surface)[:, None]
+        self._mixed_weights = mean * to_surface, mean
 
     def indices(self, temperature: Floats, humidity: Floats, names: Iterable[str]) -> dict[str, Floats]:
         """Any of `STANDARD_INDICES` and `EXTRA_INDICES`: water in kg m-2, CAPE and CIN in J/kg, the rest in K."""
@@ -70,13 +75,6 @@ class Diagnostics:
         }
         return {name: values[name] if name in values else formulas[name](temperature, humidity) for name in names}
 
-    def total_ozone(self, ozone: Floats) -> Floats:
-        """Dobson units, from ppmv."""
-        return weighted_sum(self._ozone_weights, ozone)
-
-    def ozone_gradient(self, ozone: Floats) -> Gradient:
-        return Gradient(log_ozone=self._ozone_weights * ozone)
-
     def gradients(self, temperature: Floats, humidity: Floats) -> dict[str, Gradient]:
         """Gradients of `STANDARD_INDICES`. They are meaningless where the index is NaN."""
         low, middle, high = (weights * humidity for weights in self._water_weights)
@@ -86,7 +84,7 @@ class Diagnostics:
         return {name: Gradient(log_humidity=gradient) for name, gradient in water.items()} | {
             "li": self._parcel_gradient(temperature, humidity, *self._mixed_weights, self._surface),
             "shw": self._parcel_gradient(temperature, humidity, at_850, at_850, 850.0),
-            "ki": Gradient(np.broadcast_to(at_850 - at_700 - at_500, humidity.shape), dew_slopes * humidity),
+            "ki": Gradient(np.zeros_like(humidity) + (at_850 - at_700 - at_500), dew_slopes * humidity),
         }
 
     def _water(self, humidity: Floats) -> dict[str, Floats]:
@@ -152,9 +150,11 @@ class Diagnostics:
     ) -> Gradient:
         """Of the 500 hPa temperature less that of a parcel, which the weights `heat` and `moisture` make."""
         warmth, wetness = weighted_sum(heat, temperature), weighted_sum(moisture, humidity)
-        lifted = parcel.lifted_temperature(warmth, wetness, start, 500.0)
-        warmer = parcel.lifted_temperature(warmth + _TEMPERATURE_STEP, wetness, start, 500.0)
-        drier = parcel.lifted_temperature(warmth, wetness * (1 + _LOG_HUMIDITY_STEP), start, 500.0)
+        trials = (
+            np.stack([warmth, warmth + _TEMPERATURE_STEP, warmth]),
+            np.stack([wetness, wetness, wetness * (1 + _LOG_HUMIDITY_STEP)]),
+        )
+        lifted, warmer, drier = parcel.lifted_temperature(*trials, start, 500.0)
         per_kelvin, per_humidity = (
             (warmer - lifted) / _TEMPERATURE_STEP,
             (drier - lifted) / _LOG_HUMIDITY_STEP / wetness,
@@ -185,18 +185,16 @@ class Diagnostics:
             self._level_weights[pressure] = level_weights(self._pressure, np.full(1, pressure, dtype=np.float32))
         return self._level_weights[pressure]
 
-    @cached_property
-    def _water_weights(self) -> list[Floats]:
-        edges = [self._surface, *(np.minimum(self._surface, bound) for bound in (*self._bounds, 0))]
-        return [layer_weights(self._pressure, edges[layer + 1], edges[layer]) * _MASS_PER_HPA for layer in range(3)]
 
-    @cached_property
-    def _mixed_weights(self) -> tuple[Floats, Floats]:
-        """Those of temperature and of humidity."""
-        mean = layer_weights(self._pressure, self._surface - _MIXED_DEPTH, self._surface) / _MIXED_DEPTH
-        return mean * np.nan_to_num(1 / thermo.exner(self._pressure)) * thermo.exner(self._surface)[:, None], mean
+def total_ozone(columns: Columns) -> Floats:
+    """(column,) in Dobson units."""
+    return weighted_sum(_ozone_weights(columns), columns.ozone)
 
-    @cached_property
-    def _ozone_weights(self) -> Floats:
-        weights = layer_weights(self._pressure, np.zeros_like(self._surface), self._surface)
-        return weights * (_MASS_PER_HPA / OZONE_PPMV_PER_MASS_RATIO / DOBSON_UNIT)
+
+def ozone_gradient(columns: Columns) -> Gradient:
+    return Gradient(log_ozone=_ozone_weights(columns) * columns.ozone)
+
+
+def _ozone_weights(columns: Columns) -> Floats:
+    ground, per_ppmv = columns.surface_pressure, _MASS_PER_HPA / OZONE_PPMV_PER_MASS_RATIO / DOBSON_UNIT
+    return layer_weights(LEVELS.astype(np.float32)[None], np.zeros_like(ground), ground, per_ppmv)

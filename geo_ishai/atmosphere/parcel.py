@@ -20,9 +20,10 @@ _CLOSING_PRESSURE = 300.0
 
 
 def lifted_temperature(temperature: Floats, humidity: Floats, pressure: Floats | float, target: float) -> Floats:
-    """Temperature at `target` of parcels (column,) that start with this temperature, humidity and pressure."""
+    """Temperature at `target` of parcels (..., column) that start with this temperature, humidity and pressure."""
     cloud_temperature, cloud_pressure = _condensation_level(temperature, humidity, pressure)
-    return _lift(_pseudo_adiabats(), cloud_temperature, np.log(cloud_pressure), float(np.log(target)))
+    lifted = _lift(_pseudo_adiabats(), cloud_temperature.ravel(), np.log(cloud_pressure).ravel(), float(np.log(target)))
+    return lifted.reshape(cloud_temperature.shape)
 
 
 def convective_energy(
@@ -133,7 +134,7 @@ def _integrate(
         log_below = np.log(np.float64(start[column]))
         air_below = dry_virtual * np.exp(KAPPA * (log_below - log_cloud))
         excess_below, area, area_at_free, area_at_equilibrium = 0.0, 0.0, np.nan, np.nan
-        level = level_count(levels) - 1
+        level = level_count(pressure, column if len(pressure) > 1 else 0) - 1
         while level >= 0 and levels[level] >= _HIGHEST_PARCEL:
             if levels[level] >= mixed_top[column]:
                 level -= 1

@@ -8,39 +8,44 @@ import numpy as np
 
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.compiled import formula, kernel
+from geo_ishai.core.vectors import dot
 
 
 @formula
-def level_count(pressure: Floats) -> int:
+def level_count(pressure: Floats, row: int) -> int:
     """Levels of one profile before its padding."""
-    count = len(pressure)
-    while count > 0 and np.isnan(pressure[count - 1]):
+    count = pressure.shape[1]
+    while count > 0 and np.isnan(pressure[row, count - 1]):
         count -= 1
     return count
 
 
 @kernel
-def layer_weights(pressure: Floats, top: Floats, bottom: Floats) -> Floats:
-    """Weights (column, level) in hPa that integrate from `top` to `bottom` (column,).
+def layer_weights(pressure: Floats, top: Floats, bottom: Floats, factor: float) -> Floats:
+    """Weights (column, level) that integrate over hPa from `top` to `bottom` (column,), times `factor`.
 
     The profile is linear in pressure between levels, constant below the lowest and zero above the highest.
     """
     weights = np.zeros((len(top), pressure.shape[1]), dtype=np.float32)
     for column in range(len(top)):
-        levels = pressure[column if len(pressure) > 1 else 0]
-        last = level_count(levels) - 1
+        row, high, low = column if len(pressure) > 1 else 0, top[column], bottom[column]
+        if column > 0 and row == 0 and high == top[column - 1] and low == bottom[column - 1]:
+            for level in range(pressure.shape[1]):  # most layers are the same for every column
+                weights[column, level] = weights[column - 1, level]
+            continue
+        last = level_count(pressure, row) - 1
         if last < 0:
             continue
-        weights[column, last] = max(bottom[column] - max(top[column], levels[last]), 0)
+        weights[column, last] = factor * max(low - max(high, pressure[row, last]), 0)
         for level in range(last - 1, -1, -1):
-            upper, lower = levels[level], levels[level + 1]
-            if lower <= top[column]:
+            upper, lower = pressure[row, level], pressure[row, level + 1]
+            if lower <= high:
                 break
-            start, end = max(upper, top[column]), min(lower, bottom[column])
+            start, end = max(upper, high), min(lower, low)
             if end > start:
                 lower_share = (0.5 * (start + end) - upper) / (lower - upper)
-                weights[column, level] += (end - start) * (1 - lower_share)
-                weights[column, level + 1] += (end - start) * lower_share
+                weights[column, level] += factor * (end - start) * (1 - lower_share)
+                weights[column, level + 1] += factor * (end - start) * lower_share
     return weights
 
 
@@ -51,7 +56,7 @@ def level_weights(pressure: Floats, target: Floats) -> Floats:
     for column in range(len(weights)):
         levels = pressure[column if len(pressure) > 1 else 0]
         wanted = target[column if len(target) > 1 else 0]
-        last = level_count(levels) - 1
+        last = level_count(pressure, column if len(pressure) > 1 else 0) - 1
         if last < 0 or not wanted >= levels[0]:
             weights[column] = np.nan
         elif wanted >= levels[last]:
@@ -71,9 +76,5 @@ def weighted_sum(weights: Floats, values: Floats) -> Floats:
     """Apply `weights` (column or 1, level) to `values` (column, level), which must be finite in the padding too."""
     sums = np.empty(len(values), dtype=np.float32)
     for column in range(len(values)):
-        row = column if len(weights) > 1 else 0
-        total = np.float32(0)
-        for level in range(values.shape[1]):
-            total += weights[row, level] * values[column, level]
-        sums[column] = total
+        sums[column] = dot(weights, column if len(weights) > 1 else 0, values, column)
     return sums

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba import extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Any = extending.intrinsic  # its own annotations count the typing context as an argument of each call
 
 # Lets sums vectorise, but unlike full fast-math keeps NaN meaningful.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
@@ -26,4 +28,4 @@ def kernel(function: Function) -> Function:
 
 def formula(function: Function) -> Function:
     """Leave a function as plain NumPy, and let kernels call it too."""
-    return cast(Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH)(function))
+    return cast(Function, extending.register_jitable(error_model="numpy", fastmath=_FAST_MATH)(function))

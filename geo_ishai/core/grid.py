@@ -65,17 +65,8 @@ class Grid:
 
         `line` and `column` broadcast. The satellite is at the projection's centre unless its longitude is given.
         """
-        tan_x, tan_y = np.tan(self.x(column) / self.height), np.tan(self.y(line) / self.height)
-        if self.sweep == "x":
-            east, north = tan_x * np.sqrt(1 + tan_y**2), tan_y
-        else:
-            east, north = tan_x, tan_y * np.sqrt(1 + tan_x**2)
-        # The line of sight (-1, east, north) meets the ellipsoid; lengths are in equatorial radii.
-        orbit, squash = 1 + self.height / self.semi_major, (self.semi_major / self.semi_minor) ** 2
-        quadratic = 1 + east**2 + squash * north**2
-        with np.errstate(invalid="ignore"):
-            reach = (orbit - np.sqrt(orbit**2 - quadratic * (orbit**2 - 1))) / quadratic
-        x, y, z = orbit - reach, reach * east, reach * north
+        x, y, z = self._ground(line, column)
+        orbit, squash = self._orbit, self._squash
         axis_distance_squared, normal_z = x**2 + y**2, squash * z
         latitude = np.degrees(np.arctan(normal_z / np.sqrt(axis_distance_squared)))
         longitude = self.longitude + np.degrees(np.arctan(y / x))
@@ -94,3 +85,32 @@ class Grid:
         x, y = np.asarray(pyproj.Proj(self.proj4)(longitude, latitude))
         x, y = (np.where(np.isfinite(value), value, np.nan) for value in (x, y))
         return (self.y_top - y) / self.y_step - 0.5, (x - self.x_left) / self.x_step - 0.5
+
+    def facing(self, line: ArrayLike, column: ArrayLike, latitude: float, longitude: float) -> Floats:
+        """The cosine of the zenith angle of a distant body that stands over this place (degrees); NaN in space."""
+        x, y, z = self._ground(line, column)
+        z, north, east = z * self._squash, np.radians(latitude), np.radians(longitude - self.longitude)
+        along = np.cos(north) * np.cos(east) * x + np.cos(north) * np.sin(east) * y + np.sin(north) * z
+        return along / np.sqrt(x**2 + y**2 + z**2)
+
+    @property
+    def _orbit(self) -> float:
+        return 1 + self.height / self.semi_major
+
+    @property
+    def _squash(self) -> float:
+        return (self.semi_major / self.semi_minor) ** 2
+
+    def _ground(self, line: ArrayLike, column: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """From the Earth's centre towards the satellite, the east and the north, in equatorial radii."""
+        tan_x, tan_y = np.tan(self.x(column) / self.height), np.tan(self.y(line) / self.height)
+        if self.sweep == "x":
+            east, north = tan_x * np.sqrt(1 + tan_y**2), tan_y
+        else:
+            east, north = tan_x, tan_y * np.sqrt(1 + tan_x**2)
+        # The line of sight (-1, east, north) meets the ellipsoid.
+        orbit, squash = self._orbit, self._squash
+        quadratic = 1 + east**2 + squash * north**2
+        with np.errstate(invalid="ignore"):
+            reach = (orbit - np.sqrt(orbit**2 - quadratic * (orbit**2 - 1))) / quadratic
+        return orbit - reach, reach * east, reach * north

@@ -33,8 +33,12 @@ def shipped_coefficient_file(instrument: Instrument, kind: str) -> Path:
     return DATA / "retrieval" / f"{instrument.name}_{kind}.nc"
 
 
-def write_coefficients(path: Path, coefficients: Coefficients, sources: str) -> None:
-    """`sources` says in words what the coefficients were trained on."""
+def shipped_coefficients(instrument: Instrument, kind: str) -> Coefficients:
+    return read_coefficients(shipped_coefficient_file(instrument, kind), instrument, kind)
+
+
+def write_coefficients(path: Path, coefficients: Coefficients, kind: str, sources: str) -> None:
+    """`kind` is that of the background, and `sources` says in words what the coefficients were trained on."""
     modes = coefficients.modes
     with create_versioned(path, FORMAT, VERSION) as dataset:
         dataset.setncatts(
@@ -45,6 +49,7 @@ def write_coefficients(path: Path, coefficients: Coefficients, sources: str) -> 
                 "one standard deviation. For each zenith angle, ridge regressions predict EOF amplitudes from "
                 "simulated observations of the truth with noise E.",
                 "instrument": coefficients.instrument,
+                "background": kind,
                 "window_pair": np.array(coefficients.window_pair, dtype=np.int32),
                 "skin_error_sea": modes.skin_sea,
                 "skin_error_land": modes.skin_land,
@@ -70,12 +75,17 @@ def write_coefficients(path: Path, coefficients: Coefficients, sources: str) -> 
                 )
 
 
-def read_coefficients(path: Path, instrument: Instrument) -> Coefficients:
-    """Read a file, which must have been trained for `instrument`."""
+def read_coefficients(path: Path, instrument: Instrument, kind: str) -> Coefficients:
+    """Read a file, which must have been trained for `instrument` and this kind of background."""
     with open_versioned(path, FORMAT, VERSION) as dataset:
         if dataset.instrument != instrument.name:
             raise ConfigurationError(
                 f"coefficient file {path} was trained for {dataset.instrument.upper()}, not {instrument.name.upper()}"
+            )
+        if dataset.background != kind:
+            raise ConfigurationError(
+                f"coefficient file {path} describes the errors of a {dataset.background}, but the background is a "
+                f"{kind}: set COEFFICIENT_FILE to AUTO, or to a file that was trained for it"
             )
         heat, moisture, ozone = (
             Eofs(_finite(dataset, f"{name}_eofs"), _finite(dataset, f"{name}_variance")) for name in _PROFILES

@@ -15,21 +15,36 @@ from geo_ishai.core.netcdf import open_netcdf
 if TYPE_CHECKING:
     import xarray
 
-_PRESSURE = {"hpa": (1, 0), "mb": (1, 0), "mbar": (1, 0), "millibar": (1, 0), "pa": (0.01, 0)}
-_TEMPERATURE = {"k": (1, 0), "kelvin": (1, 0), "degc": (1, ZERO_CELSIUS), "celsius": (1, ZERO_CELSIUS)}
+_SAME = (1.0, 0.0)
+_PRESSURE = dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars", "hectopascal"), _SAME) | {
+    "pa": (0.01, 0.0),
+    "kpa": (10.0, 0.0),
+}
+_TEMPERATURE = dict.fromkeys(("k", "kelvin"), _SAME) | dict.fromkeys(
+    ("degc", "celsius", "degree_celsius"), (1.0, ZERO_CELSIUS)
+)
+_MASS_RATIO = ("kgkg-1", "kg/kg")
+_HUMIDITY = dict.fromkeys((*_MASS_RATIO, "1", "dimensionless"), _SAME) | dict.fromkeys(("gkg-1", "g/kg"), (1e-3, 0.0))
+_PPMV = dict.fromkeys(("ppmv", "ppm", "1e-6"), _SAME)
+_OZONE = _PPMV | dict.fromkeys(_MASS_RATIO, (OZONE_PPMV_PER_MASS_RATIO, 0.0))
+_ANGLE = dict.fromkeys(("degree", "degrees", "deg"), _SAME) | dict.fromkeys(
+    ("rad", "radian", "radians"), (180 / np.pi, 0.0)
+)
 _BY_LEVEL = ("column", "level")
-# name: dimensions, unit, possible range in it, and the factor and offset of other units that a file may declare
+# name: dimensions, unit, possible range in it, and the factor and offset of each unit that a file may declare
 _VARIABLES: dict[str, tuple[tuple[str, ...], str, tuple[float, float], Mapping[str, tuple[float, float]]]] = {
     "pressure": (_BY_LEVEL, "hPa", (1e-6, 1150), _PRESSURE),
     "temperature": (_BY_LEVEL, "K", (90, 400), _TEMPERATURE),
-    "specific_humidity": (_BY_LEVEL, "kg/kg", (-1e-4, 0.2), {"gkg-1": (1e-3, 0), "g/kg": (1e-3, 0)}),
-    "ozone": (_BY_LEVEL, "ppmv", (-0.01, 100), dict.fromkeys(("kgkg-1", "kg/kg"), (OZONE_PPMV_PER_MASS_RATIO, 0))),
+    "specific_humidity": (_BY_LEVEL, "kg/kg", (-1e-4, 0.2), _HUMIDITY),
+    "ozone": (_BY_LEVEL, "ppmv", (-0.01, 100), _OZONE),
     "surface_pressure": (("column",), "hPa", (200, 1150), _PRESSURE),
     "skin_temperature": (("column",), "K", (150, 400), _TEMPERATURE),
-    "satellite_zenith_angle": (("column",), "degree", (0, 85), dict.fromkeys(("rad", "radian"), (180 / np.pi, 0))),
-    "emissivity": (("column", "channel"), "1", (0.3, 1.000001), {}),
-    "co2": ((), "ppmv", (250, 800), {}),
+    "satellite_zenith_angle": (("column",), "degree", (0, 85), _ANGLE),
+    "emissivity": (("column", "channel"), "1", (0.3, 1.000001), {"1": _SAME, "dimensionless": _SAME}),
+    "co2": ((), "ppmv", (250, 800), _PPMV),
 }
+# Missing values are bridged across this many hPa, and the lowest is carried down a third as far.
+_WIDEST_BRIDGE = 150.0
 
 
 @dataclass(frozen=True)
@@ -67,8 +82,12 @@ class ColumnTable:
             variable = variable.set_dims({"column": self.dataset.sizes["column"], "level": variable.size})
         if set(variable.dims) != set(dimensions) or variable.dtype.kind not in "fiu":
             raise DamagedInputError(f"{self.origin}: {name} must be numbers with dimensions ({', '.join(dimensions)})")
-        declared = str(self.dataset[name].attrs.get("units", "")).lower().replace(" ", "").replace("*", "")
-        factor, offset = conversions.get(declared, (1, 0))
+        declared = (
+            str(self.dataset[name].attrs.get("units", "")).lower().replace(" ", "").replace("*", "").replace("^", "")
+        )
+        if declared and declared not in conversions:
+            raise DamagedInputError(f"{self.origin}: {name} has the unknown unit {declared!r}: give it in {unit}")
+        factor, offset = conversions.get(declared, _SAME)
         values = variable.transpose(*dimensions).values.astype(np.float64)
         values = np.where(values == np.float32(9.96921e36), np.nan, values) * factor + offset  # netCDF's own fill
         if (wrong := values[(values < lowest) | (values > highest)]).size:
@@ -80,7 +99,8 @@ class ColumnTable:
     def profiles(self, *names: str) -> list[Floats]:
         """Pressure and these profiles (column, level), top first and padded with NaN at the end.
 
-        Levels may come in either order. One that lacks temperature or humidity is left out.
+        Levels may come in either order. A column spans the levels that have the first profile. Short gaps are bridged,
+        and longer ones stay NaN.
         """
         pressure, profiles = self.values("pressure"), [self.values(name) for name in names]
         if pressure.shape[1] < 2:
@@ -88,8 +108,25 @@ class ColumnTable:
         steps = np.diff(pressure)
         if ((steps > 0).any(axis=1) & (steps < 0).any(axis=1)).any():
             raise DamagedInputError(f"{self.origin}: pressure must rise, or fall, from level to level")
-        pressure = np.where(np.isnan(profiles[0] + profiles[1]), np.nan, pressure)
-        pressure[:, 1:][np.diff(pressure) == 0] = np.nan  # a level given twice
+        known = np.where(np.isnan(profiles[0]), np.nan, pressure)
+        is_within = (pressure >= np.fmin.reduce(known, axis=1)[:, None]) & (
+            pressure <= np.fmax.reduce(known, axis=1)[:, None]
+        )
+        pressure = np.where(is_within, pressure, np.nan)
+        pressure[:, 1:][steps == 0] = np.nan  # a level given twice
         order = np.argsort(pressure, axis=1, kind="stable")
         pressure, *profiles = (np.take_along_axis(each, order, axis=1) for each in (pressure, *profiles))
-        return [pressure, *(np.where(np.isnan(pressure), np.nan, each) for each in profiles)]
+        return [pressure, *(_bridged(pressure, np.where(np.isnan(pressure), np.nan, each)) for each in profiles)]
+
+
+def _bridged(pressure: Floats, values: Floats) -> Floats:
+    for column in np.flatnonzero((np.isnan(values) & np.isfinite(pressure)).any(axis=1)):
+        levels, is_known = pressure[column], np.isfinite(values[column])
+        if is_known.any():
+            known = levels[is_known]
+            below = np.searchsorted(known, levels)
+            widths = np.concatenate([[np.inf], np.diff(known), [0]])[below]
+            widths = np.where(below == len(known), 3 * (levels - known[-1]), widths)
+            between = np.interp(np.log(levels), np.log(known), values[column, is_known])
+            values[column] = np.where(~is_known & (widths <= _WIDEST_BRIDGE), between, values[column])
+    return values

@@ -42,7 +42,8 @@ def run_bias(
         raise ConfigurationError(f"{files[0].path} has climatology as its background: a bias then needs --analyses")
     platform, names = files[0].platform, _channels(sources)
     config = replace(config, nwp_exec_mode="CLIM" if files[0].uses_climatology else "P")  # this chooses the shipped B
-    modes = read_coefficients(coefficient_path(job_at(files[0].slot, config), platform), platform.instrument).modes
+    job = job_at(files[0].slot, config)
+    modes = read_coefficients(coefficient_path(job, platform), platform.instrument, job.background_kind).modes
 
     parts, files, count = [], [], max(_SAMPLE_SIZE // len(sources), _FEWEST_PER_FILE)
     for file, analysis in counted(sources, progress):

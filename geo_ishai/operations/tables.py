@@ -36,11 +36,18 @@ def table_indices(table: ColumnTable, extra: Sequence[str]) -> xarray.Dataset:
         raise ConfigurationError(f"unknown index {unknown.pop()!r}: use all, or some of {', '.join(EXTRA_INDICES)}")
     pressure, temperature, humidity = table.profiles("temperature", "specific_humidity")
     ground = table.values("surface_pressure") if "surface_pressure" in table else np.fmax.reduce(pressure, axis=1)
-    # The padding has no weight, but must hold numbers.
-    temperature, humidity = np.nan_to_num(temperature, nan=250), np.fmax(humidity, LEAST_HUMIDITY)
-    profiles = (np.ascontiguousarray(each, dtype=np.float32) for each in (temperature, humidity))
     names = (*STANDARD_INDICES, *(name for name in EXTRA_INDICES if name in extra or "all" in extra))
-    values = Diagnostics(ground, pressure).indices(next(profiles), next(profiles), names)
+    diagnostics = Diagnostics(ground, pressure)
+    # Sondes often lose humidity high up, where there is next to none. Elsewhere gaps are filled in two very different
+    # ways, and an index that can tell them apart is not given.
+    humidity = np.maximum(np.where(np.isnan(humidity) & (pressure < _LOWEST_TOP), 0, humidity), LEAST_HUMIDITY)
+
+    def filled_with(kelvin: float, moisture: float) -> dict[str, Floats]:
+        heat, wet = np.nan_to_num(temperature, nan=kelvin), np.nan_to_num(humidity, nan=moisture)
+        return diagnostics.indices(np.ascontiguousarray(heat, np.float32), np.ascontiguousarray(wet, np.float32), names)
+
+    cold, warm = filled_with(180, LEAST_HUMIDITY), filled_with(330, 0.02)
+    values = {name: np.where(cold[name] == warm[name], cold[name], np.nan) for name in names}
     variables = {
         name: ("column", value, {"long_name": QUANTITIES[name].long_name, "units": QUANTITIES[name].units})
         for name, value in values.items()
@@ -98,7 +105,10 @@ def table_columns(table: ColumnTable) -> tuple[Columns, Booleans]:
     pressure, temperature, humidity, ozone = table.profiles("temperature", "specific_humidity", "ozone")
     ground, skin = table.values("surface_pressure"), table.values("skin_temperature")
     reaches_ground = ground - np.fmax.reduce(pressure, axis=1) <= _LARGEST_SURFACE_GAP
-    is_whole = (pressure[:, 0] <= _LOWEST_TOP) & reaches_ground & np.isfinite(skin) & np.isfinite(ozone).any(axis=1)
+    has_gap = (np.isnan(temperature + humidity) & (pressure >= _LOWEST_TOP)).any(axis=1)
+    is_whole = (
+        ~has_gap & (pressure[:, 0] <= _LOWEST_TOP) & reaches_ground & np.isfinite(skin) & np.isfinite(ozone).any(axis=1)
+    )
     if np.nanmax(ozone, initial=0) < 1e-4 and is_whole.any() and np.nanmax(ozone) > 0:
         raise DamagedInputError(f"{table.origin}: ozone is nowhere above 0.0001, so it is not in ppmv")
     filling: tuple[Floats, ...] = Climatology(_FILLING_DATE).zonal_profiles(np.full(len(ground), _FILLING_LATITUDE))

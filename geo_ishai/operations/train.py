@@ -95,6 +95,7 @@ def run_training(
     write_coefficients(
         output,
         coefficients,
+        sample.kind,
         f"{len(pairs)} pairs from {sample.description}. B: weight {weight:g} from those, "
         f"{'with' if sample.has_ozone else 'without'} ozone, and the rest smooth. Regressions: {size} pairs, up to "
         f"three quarters those, and the rest simulated from B. E over sea, K: {errors}. Forward model: {model}.",

@@ -1,12 +1,14 @@
 """Descriptions of output variables: physical fields packed into 16 bits, and bit fields."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.core.compiled import kernel
 from geo_ishai.outputs.colours import colours_at
 
 FILL = np.int16(-32768)
@@ -27,21 +29,26 @@ class Field:
     standard_name: str = ""
     comment: str = ""
 
-    @property
+    @cached_property
     def offset(self) -> float:
         """Zero where the counts fit without one."""
         low, high = self.valid
         return 0.0 if max(-low, high) / self.step < np.iinfo(np.int16).max else (low + high) / 2
 
-    @property
+    @cached_property
     def valid_counts(self) -> NDArray[np.int16]:
         return np.array([round((end - self.offset) / self.step) for end in self.valid], dtype=np.int16)
 
     def pack(self, values: Floats) -> NDArray[np.int16]:
-        counts = np.rint((values - self.offset) / self.step)
-        lowest, highest = self.valid_counts
-        # Readers give the very top of the range the no-data colour, so it is left out.
-        return np.where((counts >= lowest) & (counts < highest), counts, FILL).astype(np.int16)
+        counts = np.empty(values.shape, dtype=np.int16)
+        self.pack_into(counts.reshape(-1), np.arange(values.size), values.ravel(), np.zeros(values.size, dtype=bool))
+        return counts
+
+    def pack_into(self, counts: NDArray[np.int16], index: Integers, values: Floats, is_wild: Booleans) -> None:
+        """Pack 1-D `values` into `counts[index]`, and set `is_wild` for those that are out of range."""
+        lowest, highest = self.valid_counts.tolist()
+        values = np.ascontiguousarray(values, np.float32)
+        _pack(values, float(self.offset), float(self.step), lowest, highest, counts, index, is_wild)
 
     def unpack(self, counts: NDArray[np.int16]) -> Floats:
         return np.where(counts == FILL, np.nan, counts * self.step + self.offset)
@@ -63,6 +70,25 @@ class Field:
         low, high = self.shown
         rows = colours_at(self.colours, ((edges[:-1] + edges[1:]) / 2 - low) / (high - low))
         return np.vstack([rows, np.zeros((1, 3), dtype=np.uint8)])
+
+
+@kernel
+def _pack(
+    values: Floats,
+    offset: float,
+    step: float,
+    lowest: int,
+    highest: int,
+    counts: Integers,
+    index: Integers,
+    is_wild: Booleans,
+) -> None:
+    for position in range(len(values)):
+        count = np.rint((values[position] - offset) / step)
+        # Readers give the very top of the range the no-data colour, so it is left out.
+        fits = lowest <= count < highest
+        counts[index[position]] = np.int16(count) if fits else FILL
+        is_wild[position] |= not (fits or np.isnan(count))
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,24 @@
 """GII: optimal estimation in the clear fields of regard, and ozone over the cloudy ones."""
 
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
-from geo_ishai.atmosphere.indices import EXTRA_INDICES, Diagnostics
+from geo_ishai.atmosphere.indices import EXTRA_INDICES, Diagnostics, Gradient, ozone_gradient, total_ozone
+from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.satellites import Platform
 from geo_ishai.outputs.bufr import write_gii_bufr
 from geo_ishai.outputs.document import Document
-from geo_ishai.products.flags import QUALITY, STATUS
+from geo_ishai.products.flags import CONDITIONS, QUALITY, STATUS
 from geo_ishai.products.gii_layout import LABEL, TITLE, gii_document, gii_fields, gii_file_names
 from geo_ishai.products.job import Job
 from geo_ishai.products.monitor import DepartureMonitor
 from geo_ishai.products.pipeline import Pipeline, SideFiles
-from geo_ishai.products.pixels import map_pixels
-from geo_ishai.products.quantities import MAIN_QUANTITIES
+from geo_ishai.products.pixels import PixelMaps, map_pixels
 from geo_ishai.products.record import Scores, product_attributes
 from geo_ishai.products.results import Results, judge, score, skin_cooling
 from geo_ishai.products.slot import Background, Slot, channel_named
@@ -25,19 +26,20 @@ from geo_ishai.products.sounding import (
     Block,
     BlockSource,
     Targets,
+    as_uncertainties,
     check_sounding,
     find_targets,
+    gradients_of,
     quantities_of,
     sounding_channels,
     trained_coefficients,
-    uncertainties_of,
 )
 from geo_ishai.retrieval.cloudy_ozone import CLOUDY_ROLES, CloudyOzoneSolver, cloud_pressure
 from geo_ishai.retrieval.gii import GiiOptions, gii_iteration, succeeded
 from geo_ishai.retrieval.modes import Modes
-from geo_ishai.retrieval.observations import GII_ROLES
+from geo_ishai.retrieval.observations import GII_ROLES, Observations, Retrieval
 from geo_ishai.retrieval.regard import count_in_boxes
-from geo_ishai.retrieval.uncertainty import Posterior
+from geo_ishai.retrieval.uncertainty import error_modes, posterior_errors
 from geo_ishai.settings.model import ModelConfig
 
 _CLOUDY_KEYS = ("toz", "toz_uncertainty", "iterations", "cloud")
@@ -47,7 +49,7 @@ def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores
     job, config, sky = slot.job, slot.job.config, slot.mask.sky
     with slot.stopwatch.stage("fields of regard"):
         pixels, observed = (
-            map_pixels(slot.image, config.max_zenith, job.threads),
+            map_pixels(slot),
             slot.observed(_channels(job, slot.platform)),
         )
         is_clear, usable = sky == np.uint8(Sky.CLEAR), observed & pixels.in_view
@@ -80,12 +82,27 @@ def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores
     scores = score(slot, np.where(failed, QUALITY["bad"], results[0].quality), pixels.in_view, observed, uncovered)
     scores = replace(scores, retrieved=scores.retrieved - int(failed.sum()))
     parts = [(each.regard, found) for each, found in zip(targets, results, strict=True)]
-    document, names = gii_document(slot, parts, percent_clear, scores), gii_file_names(job, slot.platform)
+    document, names = (
+        gii_document(slot, parts, percent_clear, _box_status(slot, pixels, observed), scores),
+        gii_file_names(job, slot.platform),
+    )
     document.attributes |= product_attributes(slot, LABEL, TITLE, names[0], scores)
     if side_files and config.gii_write_bufr:
         with slot.stopwatch.stage("BUFR"):
             _write_bufr(slot, targets[0], results[0], side_files.reserve(names[1]))
     return document, scores
+
+
+def _box_status(slot: Slot, pixels: PixelMaps, observed: Booleans) -> Integers:
+    """(row, column): the reasons for which any pixel of a box was left out."""
+    on_earth, config = pixels.conditions != CONDITIONS["space"], slot.job.config
+    reasons = {
+        "channel_missing": on_earth & ~observed,
+        "beyond_zenith_limit": on_earth & ~pixels.in_view,
+        "dust_or_snow": slot.mask.sky == np.uint8(Sky.EXCLUDED),
+    }
+    size = config.lsize_for, config.csize_for
+    return reduce(np.bitwise_or, ((count_in_boxes(where, *size) > 0) * STATUS[why] for why, where in reasons.items()))
 
 
 def _options(config: ModelConfig, threshold: float) -> GiiOptions:
@@ -109,14 +126,13 @@ def _in_clear_air(
         diagnostics = Diagnostics(final.surface_pressure, layer_bounds=config.gii_layer_bounds)
         values = quantities_of(diagnostics, final, extras) | {"iterations": retrieval.iterations.astype(np.float32)}
         if config.compute_toz:
-            values["toz"] = diagnostics.total_ozone(final.ozone)
+            values["toz"] = total_ozone(final)
         if config.compute_uncertainty:
-            posterior = Posterior(
-                iteration.modes, iteration.modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0
+            gradients = gradients_of(diagnostics, final) | (
+                {"toz": ozone_gradient(final)} if config.compute_toz else {}
             )
-            values |= uncertainties_of(diagnostics, final, posterior, values, MAIN_QUANTITIES)
-            if config.compute_toz:
-                values["toz_uncertainty"] = posterior.sigma(diagnostics.ozone_gradient(final.ozone))
+            sigmas, values["dfs"] = _errors(modes, retrieval, seen, gradients)
+            values |= as_uncertainties(sigmas, values)
         status, quality = judge(seen, retrieval, skin_cooling(block, retrieval, modes), slot.job.uses_climatology)
         quality[~succeeded(retrieval)] = QUALITY["nodata"]
         results.store(block.index, values, status | STATUS["cloud_free"], quality)
@@ -142,24 +158,25 @@ def _over_cloud(slot: Slot, targets: Targets, background: Background, modes: Mod
         low = np.flatnonzero(cloud_pressure(guess) >= config.gii_min_cloud_pressure)
         results.status[block.index] = 0
         seen, retrieval = seen[low], solver.retrieve(seen[low], guess[low])
-        final, iteration = retrieval.columns, solver.iteration
-        diagnostics, top = Diagnostics(final.surface_pressure), cloud_pressure(final)
-        values = {
-            "toz": diagnostics.total_ozone(final.ozone),
-            "cloud": top,
-            "iterations": retrieval.iterations.astype(np.float32),
-        }
+        final, top = retrieval.columns, cloud_pressure(retrieval.columns)
+        values = {"toz": total_ozone(final), "cloud": top, "iterations": retrieval.iterations.astype(np.float32)}
         if config.compute_uncertainty:
-            posterior = Posterior(
-                iteration.modes, iteration.modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0
+            values |= as_uncertainties(
+                _errors(solver.modes, retrieval, seen, {"toz": ozone_gradient(final)})[0], values
             )
-            values["toz_uncertainty"] = posterior.sigma(diagnostics.ozone_gradient(final.ozone))
         status, quality = judge(seen, retrieval, 0.0, slot.job.uses_climatology)
         quality[~succeeded(retrieval) | (top < config.gii_min_cloud_pressure)] = QUALITY["nodata"]
         results.store(block.index[low], values, status | STATUS["ozone_over_cloud"], quality)
 
     list(BlockSource(slot, targets, background, channels).run(retrieve))
     return results
+
+
+def _errors(
+    modes: Modes, retrieval: Retrieval, seen: Observations, gradients: dict[str, Gradient]
+) -> tuple[dict[str, Floats], Floats]:
+    modes = error_modes(modes, ozone=True)
+    return posterior_errors(modes, modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0, gradients)
 
 
 def _cloudy_channels(job: Job, platform: Platform) -> tuple[str, ...]:
@@ -173,6 +190,8 @@ def _channels(job: Job, platform: Platform) -> tuple[str, ...]:
 
 def _check(job: Job, platform: Platform) -> None:
     check_sounding(job, platform)
+    if not (job.config.max_iterations or job.config.bt_rms_threshold):
+        raise ConfigurationError("with MAX_ITERATIONS 0 every GII retrieval would fail: raise it, or BT_RMS_THRESHOLD")
     if job.config.gii_write_bufr and platform.wmo_id is None:
         raise ConfigurationError(f"GII_WRITE_BUFR needs a wmo_id for {platform.name} in platforms.yaml")
 

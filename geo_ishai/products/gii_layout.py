@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geo_ishai.atmosphere.indices import EXTRA_INDICES
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.satellites import Platform
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.fields import FILL, Field
@@ -93,9 +93,13 @@ def gii_file_names(job: Job, platform: Platform) -> tuple[str, ...]:
 
 
 def gii_document(
-    slot: Slot, parts: Sequence[tuple[FieldsOfRegard, Results]], percent_clear: Floats, scores: Scores
+    slot: Slot,
+    parts: Sequence[tuple[FieldsOfRegard, Results]],
+    percent_clear: Floats,
+    box_status: Integers,
+    scores: Scores,
 ) -> Document:
-    """`parts` are the clear FORs, then any cloudy ones. `percent_clear` is (row, column) of boxes, north-up."""
+    """`parts` are the clear FORs, then any cloudy ones. The arrays are (row, column) of boxes, north-up."""
     image, boxes = slot.image, parts[0][0]
     rows, columns = boxes.grid_shape
     # EUMETSAT's FCI files start in the south, and satpy assumes so when it is asked for an area.
@@ -118,7 +122,8 @@ def gii_document(
                 values = np.where(index >= 0, by_for[index], values)
         return values
 
-    status = partial(gather, [results.status for _, results in parts], np.uint16(0))
+    def status(some: slice) -> NDArray[Any]:
+        return gather([results.status for _, results in parts], np.uint16(0), some) | box_status[order[some]]
 
     def clear_share(some: slice) -> NDArray[Any]:
         over_cloud = STATUS["ozone_over_cloud"] | STATUS["processed"]

@@ -1,13 +1,14 @@
 """iSHAI: from a slot's image to the results of its clear fields of regard."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geo_ishai.atmosphere.columns import Columns
-from geo_ishai.atmosphere.indices import Diagnostics
+from geo_ishai.atmosphere.indices import Diagnostics, ozone_gradient, total_ozone
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.satellites import Platform
@@ -20,7 +21,6 @@ from geo_ishai.products.job import Job
 from geo_ishai.products.monitor import DepartureMonitor
 from geo_ishai.products.pipeline import Pipeline, SideFiles
 from geo_ishai.products.pixels import map_pixels
-from geo_ishai.products.quantities import MAIN_QUANTITIES
 from geo_ishai.products.record import Scores, product_attributes, slot_attributes
 from geo_ishai.products.results import Results, judge, score, skin_cooling
 from geo_ishai.products.slot import Background, Slot, channel_named
@@ -28,16 +28,17 @@ from geo_ishai.products.sounding import (
     Block,
     BlockSource,
     Targets,
+    as_uncertainties,
     check_sounding,
     find_targets,
+    gradients_of,
     quantities_of,
     sounding_channels,
     trained_coefficients,
-    uncertainties_of,
 )
 from geo_ishai.retrieval.ishai import IshaiOptions, IshaiSolver, regress_ozone
 from geo_ishai.retrieval.observations import ABSORBING_ROLES, ISHAI_ROLES, Outcome, Retrieval, mean_square
-from geo_ishai.retrieval.uncertainty import Posterior, error_modes, join_channels
+from geo_ishai.retrieval.uncertainty import error_modes, join_channels, posterior_errors
 from geo_ishai.settings.model import ModelConfig
 
 
@@ -45,7 +46,7 @@ def make_ishai(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scor
     job, config = slot.job, slot.job.config
     channels, names = _retrieval_channels(job, slot.platform), _file_names(job, slot.platform)
     with slot.stopwatch.stage("fields of regard"):
-        pixels, observed = map_pixels(slot.image, config.max_zenith, job.threads), slot.observed(channels)
+        pixels, observed = map_pixels(slot), slot.observed(channels)
         targets = find_targets(slot, pixels, (slot.mask.sky == np.uint8(Sky.CLEAR)) & observed & pixels.in_view)
     background = slot.background(targets.latitude, targets.longitude)
 
@@ -109,17 +110,23 @@ class _Retriever:
             quantities_of(diagnostics, block.background),
         )
         if self._ozone_model:
-            final, ozone = self._retrieve_ozone(block, retrieval, diagnostics)
+            final, ozone = self._retrieve_ozone(block, retrieval)
             values |= ozone
-            before["toz"] = diagnostics.total_ozone(block.background.ozone)
+            before["toz"] = total_ozone(block.background)
         values |= {f"diff{key}": values[key] - before[key] for key in before}
         misfit = (seen.brightness_temperature - retrieval.simulated)[:, self._solver.iteration.skip_channels]
         values["residual"] = np.sqrt(mean_square(misfit))
         if config.compute_uncertainty:
-            retrieved = self._solver.retrieved_modes
-            modes = error_modes(self._trained.modes, retrieved, ozone=False)
-            posterior = Posterior(modes, retrieved, retrieval.jacobians, seen, self._is_informed(retrieval))
-            values |= uncertainties_of(diagnostics, final, posterior, values, MAIN_QUANTITIES)
+            modes, informed = error_modes(self._trained.modes, ozone=False), self._is_informed(retrieval)
+            sigmas, values["dfs"] = posterior_errors(
+                modes,
+                self._solver.retrieved_modes,
+                retrieval.jacobians,
+                seen,
+                informed,
+                gradients_of(diagnostics, final),
+            )
+            values |= as_uncertainties(sigmas, values)
 
         cooling = skin_cooling(block, retrieval, self._trained.modes)
         status, quality = judge(seen, retrieval, cooling, self._job.uses_climatology)
@@ -134,25 +141,24 @@ class _Retriever:
         is_guess = (retrieval.iterations == 0) & (self._config.first_guess == "REGRESSION")
         return is_guess | ((retrieval.iterations > 0) & (retrieval.outcome != Outcome.DIVERGED))
 
-    def _retrieve_ozone(
-        self, block: Block, retrieval: Retrieval, diagnostics: Diagnostics
-    ) -> tuple[Columns, dict[str, Floats]]:
+    def _retrieve_ozone(self, block: Block, retrieval: Retrieval) -> tuple[Columns, dict[str, Floats]]:
+        """Where temperature was not retrieved, its errors would pass for ozone, so the background's is kept."""
         assert self._ozone_model
-        trained, columns = self._trained, retrieval.columns
-        seen, main = block.observations.only(self._ozone_model.channels), block.observations.only(self._channels)
+        trained, columns, informed = self._trained, retrieval.columns, self._is_informed(retrieval)
+        seen = block.observations.only(self._ozone_model.channels)
+        simulated, jacobians = self._ozone_model.linearise(columns, seen.zenith, seen.emissivity, ozone=True)
+        ozone = regress_ozone(trained, seen, columns, simulated, jacobians)
+        ozone[~informed] = columns.ozone[~informed]
+        columns = replace(columns, ozone=ozone)
+        values = {"toz": total_ozone(columns)}
         if self._config.compute_uncertainty:
-            simulated, jacobians = self._ozone_model.linearise(columns, seen.zenith, seen.emissivity, ozone=True)
-        else:
-            simulated, jacobians = self._ozone_model.simulate(columns, seen.zenith, seen.emissivity), None
-        columns = regress_ozone(
-            trained, seen, columns, simulated, main.brightness_temperature[:, trained.window_pair[0]]
-        )
-        values = {"toz": diagnostics.total_ozone(columns.ozone)}
-        if jacobians:
-            modes = trained.modes.first(*self._solver.retrieved_modes[:2], trained.ozone.mode_counts[2])
-            both = block.observations.only((*main.channels, *seen.channels))
-            posterior = Posterior(modes, modes.counts, join_channels(retrieval.jacobians, jacobians), both)
-            values["toz_uncertainty"] = posterior.sigma(diagnostics.ozone_gradient(columns.ozone))
+            modes = trained.modes.first(*trained.first_guess.mode_counts[:2], trained.ozone.mode_counts[2])
+            both, slopes = (
+                block.observations.only((*self._channels, *seen.channels)),
+                join_channels(retrieval.jacobians, jacobians),
+            )
+            sigmas, _ = posterior_errors(modes, modes.counts, slopes, both, informed, {"toz": ozone_gradient(columns)})
+            values |= as_uncertainties(sigmas, values)
         return columns, values
 
     def _profiles(self, block: Block, retrieval: Retrieval, final: Columns) -> dict[str, NDArray[Any]] | None:

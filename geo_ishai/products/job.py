@@ -30,3 +30,8 @@ class Job:
     @property
     def uses_climatology(self) -> bool:
         return self.config.nwp_exec_mode == "CLIM"
+
+    @property
+    def background_kind(self) -> str:
+        """As coefficient files name it."""
+        return "climatology" if self.uses_climatology else "forecast"

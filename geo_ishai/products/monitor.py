@@ -36,13 +36,15 @@ class DepartureMonitor:
         means = self._departures[seen].mean(axis=0)
         slot.record["mean_departures"] = " ".join(f"{n}:{m:.2f}" for n, m in zip(self._channels, means, strict=True))
         limit = slot.job.config.max_mean_departure * (_WIDER if slot.job.uses_climatology else 1)
+        # One dry intrusion can leave a small region 15 K from the climatology in the water-vapour channels.
+        vapour_limit = limit * (2 if slot.job.uses_climatology else 1)
         far = []
         for name, departures in zip(self._channels, self._departures.T, strict=True):
             role = slot.platform.instrument.channel(name).role
             if role not in ISHAI_ROLES:  # emissivity and ozone may fairly be far off
                 continue
             groups = {" over sea": (seen & ~self._land, limit), " over land": (seen & self._land, limit * _WIDER)}
-            for where, (members, most) in ({"": (seen, limit)} if role.startswith("wv") else groups).items():
+            for where, (members, most) in ({"": (seen, vapour_limit)} if role.startswith("wv") else groups).items():
                 if members.sum() >= _FEWEST_FORS and abs(mean := departures[members].mean()) > most:
                     far.append(f"{name} {mean:+.1f} K{where}")
         if far:

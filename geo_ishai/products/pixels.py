@@ -4,19 +4,25 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
-from pyorbital.astronomy import cos_zen
+from pyorbital.astronomy import gmst, sun_ra_dec
 
 from geo_ishai.core.arrays import Booleans, Floats
+from geo_ishai.core.cache import Cache
+from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image
+from geo_ishai.core.resources import checksum
 from geo_ishai.core.threads import blocks, map_in_order
-from geo_ishai.inputs.surface import land_and_coast
+from geo_ishai.inputs.surface import SURFACE_FILE, land_and_coast
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.nwc_layout import projection_attributes
 from geo_ishai.products.flags import CONDITIONS
 from geo_ishai.products.slot import Slot
 
 _PIXELS_PER_STRIP = 60_000
+_FEWEST_CACHED_PIXELS = 500_000
+_IN_VIEW, _LAND = np.uint8(64), np.uint8(128)  # in two bits that `CONDITIONS` leaves unused
 _COS_DAY, _COS_NIGHT = np.cos(np.radians([80.0, 90.0]))  # of the solar zenith angle; between them is twilight
 
 
@@ -45,21 +51,44 @@ def pixel_document(slot: Slot) -> Document:
     return document
 
 
-def map_pixels(image: Image, max_zenith: float, threads: int) -> PixelMaps:
-    shape = image.grid.shape
-    maps = PixelMaps(np.empty(shape, bool), np.empty(shape, bool), np.empty(shape, np.uint8))
+def map_pixels(slot: Slot) -> PixelMaps:
+    image, grid, ground = slot.image, slot.image.grid, _ground(slot)
     midway = (image.start + (image.end - image.start) / 2).replace(tzinfo=None)
+    ascension, declination = sun_ra_dec(midway)
+    sun = float(np.degrees(declination)), float(np.degrees(ascension - gmst(midway)))
+    night, twilight, day = (np.uint8(CONDITIONS[light]) for light in ("night", "twilight", "day"))
+    conditions = ground & ~(_IN_VIEW | _LAND)
+
+    def add_light(lines: slice) -> None:
+        height = grid.facing(np.arange(grid.lines)[lines, None], np.arange(grid.columns), *sun)
+        is_day, is_night, is_lit = height > _COS_DAY, height < _COS_NIGHT, height >= _COS_NIGHT
+        conditions[lines] |= is_day * day | is_night * night | (is_lit & ~is_day) * twilight
+
+    list(map_in_order(add_light, _strips(grid), slot.job.threads))
+    return PixelMaps((ground & _IN_VIEW) > 0, (ground & _LAND) > 0, conditions)
+
+
+def _ground(slot: Slot) -> NDArray[np.uint8]:
+    """The bits that do not change from slot to slot, which are kept in the cache."""
+    image, config = slot.image, slot.job.config
+    cache = Cache(config.cache_bytes)
+    key = f"ground {image.grid} {image.satellite_longitude} {config.max_zenith} {checksum(SURFACE_FILE)}"
+    if (stored := cache.get(key)) is not None:
+        return np.frombuffer(isal_zlib.decompress(stored), dtype=np.uint8).reshape(image.grid.shape)
+    ground = np.empty(image.grid.shape, dtype=np.uint8)
 
     def fill(lines: slice) -> None:
-        latitude, longitude, zenith = (part.astype(np.float32) for part in locate_lines(image, lines))
+        latitude, longitude, zenith = locate_lines(image, lines)
         land, coast = land_and_coast(latitude, longitude)
-        sun = cos_zen(midway, longitude, latitude)
-        light = np.where(
-            sun > _COS_DAY, CONDITIONS["day"], np.where(sun < _COS_NIGHT, CONDITIONS["night"], CONDITIONS["twilight"])
-        )
         surface = np.where(coast, CONDITIONS["coast"], np.where(land, CONDITIONS["land"], CONDITIONS["sea"]))
-        maps.in_view[lines], maps.land[lines] = zenith <= max_zenith, land
-        maps.conditions[lines] = np.where(np.isnan(zenith), CONDITIONS["space"], light | surface)
+        surface |= (zenith <= config.max_zenith) * _IN_VIEW | land * _LAND
+        ground[lines] = np.where(np.isnan(zenith), CONDITIONS["space"], surface)
 
-    list(map_in_order(fill, blocks(shape[0], max(_PIXELS_PER_STRIP // shape[1], 1)), threads))
-    return maps
+    list(map_in_order(fill, _strips(image.grid), slot.job.threads))
+    if ground.size >= _FEWEST_CACHED_PIXELS:
+        cache.put(key, isal_zlib.compress(ground.data, 1))
+    return ground
+
+
+def _strips(grid: Grid) -> list[slice]:
+    return blocks(grid.lines, max(_PIXELS_PER_STRIP // grid.columns, 1))

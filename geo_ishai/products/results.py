@@ -36,10 +36,10 @@ class Results:
     def store(self, index: Integers, values: Mapping[str, Floats], status: Integers, quality: Integers) -> None:
         """Keep those of `values` that have a field. A value that its field cannot hold marks the whole FOR bad."""
         is_given, is_wild = quality != QUALITY["nodata"], np.zeros(len(index), dtype=bool)
+        withheld = index[~is_given]
         for key in self.fields.keys() & values.keys():
-            counts = self.fields[key].pack(values[key])
-            is_wild |= (counts == FILL) & ~np.isnan(values[key])
-            self.packed[key][index] = np.where(is_given, counts, FILL)
+            self.fields[key].pack_into(self.packed[key], index, values[key], is_wild)
+            self.packed[key][withheld] = FILL
         is_wild &= is_given
         self.status[index] = status | is_wild * STATUS["unlikely_value"] | is_given * STATUS["processed"]
         self.quality[index] = np.where(is_wild, QUALITY["bad"], quality)

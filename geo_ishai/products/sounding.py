@@ -11,6 +11,7 @@ from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import STANDARD_INDICES, Diagnostics, Gradient
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.grid import Grid
 from geo_ishai.core.satellites import Platform
 from geo_ishai.core.threads import blocks, map_in_order
 from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coefficient_file
@@ -22,7 +23,6 @@ from geo_ishai.products.slot import Background, Slot, bias_correction, model_pla
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.retrieval.regard import FieldsOfRegard
 from geo_ishai.retrieval.regression import Coefficients
-from geo_ishai.retrieval.uncertainty import Posterior
 from geo_ishai.settings.points import read_points
 
 Result = TypeVar("Result")
@@ -45,15 +45,17 @@ def sounding_channels(job: Job, platform: Platform, roles: Sequence[str]) -> tup
 
 
 def coefficient_path(job: Job, platform: Platform) -> Path:
-    kind = "climatology" if job.uses_climatology else "forecast"
-    return job.config.coefficient_file or shipped_coefficient_file(platform.instrument, kind)
+    return job.config.coefficient_file or shipped_coefficient_file(platform.instrument, job.background_kind)
 
 
 def check_sounding(job: Job, platform: Platform) -> None:
     """Fail now, before the image is read, if a file that the settings name does not suit the platform."""
-    read_coefficients(coefficient_path(job, platform), platform.instrument)
+    read_coefficients(coefficient_path(job, platform), platform.instrument, job.background_kind)
     bias_correction(job, platform)
     model_platform(job, platform)
+    if job.config.emissivity_atlas:  # one pixel of it is enough to tell
+        any_pixel = Grid(0, 35786e3, 6378e3, 6357e3, "y", 0, 0, 1, 1, 1, 1)
+        open_emissivity(job.config.emissivity_atlas, job.slot, platform.instrument.channels, any_pixel)
     if job.config.points_file:
         read_points(job.config.points_file)
 
@@ -61,13 +63,13 @@ def check_sounding(job: Job, platform: Platform) -> None:
 def trained_coefficients(slot: Slot, background: Background) -> Coefficients:
     """The coefficients to use. Ozone that is only climatology's gets the larger errors and regression that suit it."""
     instrument, path = slot.platform.instrument, coefficient_path(slot.job, slot.platform)
-    trained = read_coefficients(path, instrument)
+    trained = read_coefficients(path, instrument, slot.job.background_kind)
     slot.note_coefficients(path)
     if background.has_ozone or slot.job.uses_climatology:
         return trained
     path = shipped_coefficient_file(instrument, "climatology")
     slot.note_coefficients(path)
-    return trained.with_ozone_of(read_coefficients(path, instrument))
+    return trained.with_ozone_of(read_coefficients(path, instrument, "climatology"))
 
 
 @dataclass(frozen=True)
@@ -190,14 +192,11 @@ def quantities_of(diagnostics: Diagnostics, columns: Columns, extras: Sequence[s
     return diagnostics.indices(columns.temperature, columns.humidity, names) | {"skt": columns.skin_temperature}
 
 
-def uncertainties_of(
-    diagnostics: Diagnostics, columns: Columns, posterior: Posterior, values: dict[str, Floats], keys: Sequence[str]
-) -> dict[str, Floats]:
-    """`<key>_uncertainty` for each of `keys` but ozone, missing where its value is, and `dfs`."""
-    gradients = diagnostics.gradients(columns.temperature, columns.humidity) | {"skt": Gradient(skin_temperature=1.0)}
-    sigmas = {
-        f"{key}_uncertainty": np.where(np.isnan(values[key]), np.nan, posterior.sigma(gradient))
-        for key, gradient in gradients.items()
-        if key in keys
-    }
-    return sigmas | {"dfs": posterior.degrees_of_freedom()}
+def gradients_of(diagnostics: Diagnostics, columns: Columns) -> dict[str, Gradient]:
+    """Of the standard indices and skin temperature."""
+    return diagnostics.gradients(columns.temperature, columns.humidity) | {"skt": Gradient(skin_temperature=1.0)}
+
+
+def as_uncertainties(sigmas: dict[str, Floats], values: dict[str, Floats]) -> dict[str, Floats]:
+    """Under the keys of their fields, and missing where their values are."""
+    return {f"{key}_uncertainty": np.where(np.isnan(values[key]), np.nan, sigma) for key, sigma in sigmas.items()}

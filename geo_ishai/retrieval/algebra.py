@@ -1,4 +1,4 @@
-"""Small linear algebra for many columns at once. No result depends on which other columns are in the block.
+"""Small linear algebra for many columns at once, in C-ordered float32. No result depends on the other columns.
 
 A sensitivity (column, channel, mode) is the Jacobian with respect to error modes of unit variance, divided by the
 observation error. In those units B and E are both the identity.
@@ -8,65 +8,98 @@ import numpy as np
 
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.compiled import formula, kernel
+from geo_ishai.core.vectors import WIDTH, dot, multiply_tile
+
+
+def multiply(rows: Floats, matrix: Floats, out: Floats | None = None, offset: int = 0) -> Floats:
+    """`rows @ matrix` for (..., n) and (n, m).
+
+    With `out` (..., wider), the product goes into its columns from `offset` on, and `out` is returned.
+    """
+    inner, width = matrix.shape
+    if out is None:
+        out = np.empty((*rows.shape[:-1], width), dtype=np.float32)
+    fits = rows.shape == (*out.shape[:-1], inner) and offset + width <= out.shape[-1]
+    if not (fits and out.flags.c_contiguous and out.dtype == np.float32):
+        raise ValueError(f"multiply: {rows.shape} times {matrix.shape} does not fit {out.shape} from column {offset}")
+    if width < WIDTH:
+        padded = np.zeros((inner, WIDTH), dtype=np.float32)
+        padded[:, :width] = matrix
+        out[..., offset : offset + width] = multiply(rows, padded)[..., :width]
+    else:
+        count = out.size // out.shape[-1]
+        rows, matrix = np.ascontiguousarray(rows, np.float32), np.ascontiguousarray(matrix, np.float32)
+        _multiply(rows.reshape(count, inner), matrix, out.reshape(count, out.shape[-1]), offset)
+    return out
+
+
+@kernel
+def _multiply(rows: Floats, matrix: Floats, out: Floats, offset: int) -> None:
+    width = matrix.shape[1]
+    for row in range(0, len(rows), WIDTH):
+        for start in range(0, width, WIDTH):
+            column = min(start, width - WIDTH)  # the last tile overlaps the one before
+            multiply_tile(rows, matrix, out, row, column, offset + column)
 
 
 @formula
-def dot(first: Floats, second: Floats) -> np.float32:
-    total = np.float32(0)
-    for index in range(len(first)):
-        total += first[index] * second[index]
-    return total
+def stacked(matrices: Floats) -> Floats:
+    """(column, row, n) as one matrix of all their rows."""
+    return matrices.reshape(len(matrices) * matrices.shape[1], matrices.shape[2])
 
 
 @kernel
 def apply_each(matrices: Floats, vectors: Floats) -> Floats:
     """Each column's matrix (column, row, n) times its vector (column, n)."""
-    product = np.empty((len(matrices), matrices.shape[1]), dtype=np.float32)
+    rows, count = stacked(matrices), matrices.shape[1]
+    product = np.empty((len(matrices), count), dtype=np.float32)
     for column in range(len(product)):
-        for row in range(product.shape[1]):
-            product[column, row] = dot(matrices[column, row], vectors[column])
+        for row in range(count):
+            product[column, row] = dot(rows, column * count + row, vectors, column)
     return product
 
 
 @kernel
-def invert_departure_covariance(sensitivity: Floats, smoothing: Floats) -> Floats:
-    """(A A' + smoothing I)^-1 for each column's sensitivity A, as (column, channel, channel)."""
-    count, channels, _ = sensitivity.shape
-    inverse = np.empty((count, channels, channels), dtype=np.float32)
-    work = np.empty((channels, channels))
-    for column in range(count):
-        for row in range(channels):
+def _outer_products(matrices: Floats) -> Floats:
+    """A A' for each column's A (column, row, n), as (row, row, column) float64: columns last, for `invert`."""
+    rows, count = stacked(matrices), matrices.shape[1]
+    products = np.empty((count, count, len(matrices)))
+    for column in range(len(matrices)):
+        for row in range(count):
             for other in range(row + 1):
-                work[row, other] = work[other, row] = dot(sensitivity[column, row], sensitivity[column, other])
-            work[row, row] += smoothing[column]
-        # Gauss-Jordan in place. The matrix is positive definite, so it needs no pivoting.
-        for pivot in range(channels):
-            scale = 1 / work[pivot, pivot]
-            work[pivot, pivot] = 1
-            for other in range(channels):
-                work[pivot, other] *= scale
-            for row in range(channels):
-                if row != pivot:
-                    factor = work[row, pivot]
-                    work[row, pivot] = 0
-                    for other in range(channels):
-                        work[row, other] -= factor * work[pivot, other]
-        for row in range(channels):
-            for other in range(channels):
-                inverse[column, row, other] = work[row, other]
-    return inverse
+                product = dot(rows, column * count + row, rows, column * count + other)
+                products[row, other, column] = products[other, row, column] = product
+    return products
 
 
 @kernel
-def combine_rows(matrices: Floats, weights: Floats) -> Floats:
-    """Each column's matrix (column, row, n), transposed, times its vector (column, row)."""
-    product = np.zeros((len(matrices), matrices.shape[2]), dtype=np.float32)
-    for column in range(len(product)):
-        for row in range(matrices.shape[1]):
-            weight = weights[column, row]
-            for index in range(product.shape[1]):
-                product[column, index] += weight * matrices[column, row, index]
-    return product
+def invert(matrices: Floats, diagonal: Floats) -> Floats:
+    """In place, the inverses of (row, row, column) matrices after adding `diagonal` (column,) to their diagonals.
+
+    Gauss-Jordan without pivoting, which suits positive definite matrices. Columns are innermost, so it vectorises.
+    """
+    size, count = len(matrices), matrices.shape[2]
+    factor = np.empty(count)
+    for pivot in range(size):
+        for column in range(count):
+            matrices[pivot, pivot, column] += diagonal[column]
+    for pivot in range(size):
+        for column in range(count):
+            factor[column] = 1 / matrices[pivot, pivot, column]
+            matrices[pivot, pivot, column] = 1
+        for other in range(size):
+            for column in range(count):
+                matrices[pivot, other, column] *= factor[column]
+        for row in range(size):
+            if row != pivot:
+                for column in range(count):
+                    factor[column] = matrices[row, pivot, column]
+                    matrices[row, pivot, column] = 0
+                for other in range(size):
+                    target, source = matrices[row, other], matrices[pivot, other]
+                    for column in range(count):
+                        target[column] -= factor[column] * source[column]
+    return matrices
 
 
 def best_amplitudes(sensitivity: Floats, departure: Floats, smoothing: Floats | None = None) -> Floats:
@@ -76,4 +109,18 @@ def best_amplitudes(sensitivity: Floats, departure: Floats, smoothing: Floats | 
     channel space, which is the same answer from a smaller matrix.
     """
     smoothing = np.ones(len(departure), dtype=np.float32) if smoothing is None else smoothing
-    return combine_rows(sensitivity, apply_each(invert_departure_covariance(sensitivity, smoothing), departure))
+    return _spread(sensitivity, invert(_outer_products(sensitivity), smoothing), departure)
+
+
+@kernel
+def _spread(sensitivity: Floats, inverse: Floats, departure: Floats) -> Floats:
+    channels = sensitivity.shape[1]
+    amplitudes = np.zeros((len(sensitivity), sensitivity.shape[2]), dtype=np.float32)
+    for column in range(len(amplitudes)):
+        for channel in range(channels):
+            weight = 0.0
+            for other in range(channels):
+                weight += inverse[channel, other, column] * departure[column, other]
+            for mode in range(amplitudes.shape[1]):
+                amplitudes[column, mode] += np.float32(weight) * sensitivity[column, channel, mode]
+    return amplitudes

@@ -9,7 +9,7 @@ from geo_ishai.retrieval.observations import Outcome, Retrieval
 from geo_ishai.rtm.protocol import ForwardModel
 
 # B is used whole but for modes too weak to matter, which only cost time.
-_VARIANCE_SHARE = 0.999
+_VARIANCE_SHARE = 0.99
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.retrieval.iteration import Iteration
 from geo_ishai.retrieval.observations import Observations, Retrieval
-from geo_ishai.retrieval.regression import Coefficients, first_guess_predictors, ozone_predictors
-from geo_ishai.rtm.protocol import ForwardModel
+from geo_ishai.retrieval.regression import Coefficients, first_guess_predictors, ozone_only, ozone_predictors
+from geo_ishai.rtm.protocol import ForwardModel, Jacobians
 
 _STALLED = 0.025  # K2: a smaller change of the residual ends the iteration
 
@@ -84,10 +84,12 @@ class IshaiSolver:
 
 
 def regress_ozone(
-    coefficients: Coefficients, observations: Observations, columns: Columns, simulated: Floats, window: Floats
-) -> Columns:
-    """Retrieved columns with their ozone corrected. The arguments are those of `ozone_predictors`."""
-    predictors = ozone_predictors(observations, columns, simulated, window, coefficients.ozone_patterns)
-    amplitudes = coefficients.ozone.predict(predictors, observations.zenith)
-    modes = coefficients.modes.first(*coefficients.ozone.mode_counts)
-    return replace(columns, ozone=modes.move(columns, amplitudes, observations.land, 1.0).ozone)
+    coefficients: Coefficients, observations: Observations, columns: Columns, simulated: Floats, jacobians: Jacobians
+) -> Floats:
+    """The corrected ozone (column, level) of retrieved columns. The other arguments are of the ozone channel alone."""
+    modes = ozone_only(coefficients.modes, coefficients.ozone.mode_counts)
+    sensitivity = modes.sensitivity(jacobians, observations)
+    predictors = ozone_predictors(observations, columns, simulated, sensitivity, coefficients.ozone_patterns)
+    return modes.move(
+        columns, coefficients.ozone.predict(predictors, observations.zenith), observations.land, 1.0
+    ).ozone

@@ -1,5 +1,6 @@
 """Background errors as independent modes: the EOFs, scaled so that B is their outer product."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,16 +8,18 @@ import numpy as np
 
 from geo_ishai.atmosphere import thermo
 from geo_ishai.atmosphere.columns import LEVELS, Columns
+from geo_ishai.atmosphere.constants import EPSILON
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.retrieval.algebra import apply_each
-from geo_ishai.retrieval.multiply import multiply
+from geo_ishai.core.compiled import kernel
+from geo_ishai.core.vectors import WIDTH
+from geo_ishai.retrieval.algebra import apply_each, multiply
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.rtm.protocol import Jacobians
 
 # Above 100 hPa humidity errors are too small to reach saturation.
 _FIRST_MOIST_LEVEL = int(np.searchsorted(LEVELS, 100.0))
-_MOIST_LEVELS = LEVELS[_FIRST_MOIST_LEVEL:].astype(np.float32)
+_SATURATION = thermo.saturation_pressure(np.maximum(np.arange(400.0), 100))  # hPa, by kelvin
 # Wild observations, such as missed cloud, must not carry a column out of the forward model's range.
 _LARGEST_AMPLITUDE = 10.0
 
@@ -35,8 +38,9 @@ class Eofs:
         return Eofs(self.shapes[:count], self.variance[:count])
 
     def explaining(self, share: float) -> int:
-        """How many modes hold this share of the variance."""
-        return min(int(np.searchsorted(np.cumsum(self.variance), share)) + 1, len(self))
+        """How many modes hold this share of the variance, rounded up to whole vectors since those cost no more."""
+        count = int(np.searchsorted(np.cumsum(self.variance), share)) + 1
+        return min(-(-count // WIDTH) * WIDTH, len(self))
 
     @cached_property
     def by_level(self) -> Floats:
@@ -76,14 +80,22 @@ class Modes:
 
     def sensitivity(self, jacobians: Jacobians, observations: Observations) -> Floats:
         """(column, channel, mode), in units of the observation error."""
-        skin = jacobians.skin_temperature * self.skin_error(observations.land)[:, None]
-        sensitivity = self._project(jacobians, skin)
-        sensitivity /= observations.error[:, :, None]
+        assert jacobians.log_ozone is not None or not self.log_ozone
+        sensitivity = np.empty((*jacobians.skin_temperature.shape, len(self)), dtype=np.float32)
+        self._project(jacobians, sensitivity, 0)
+        sensitivity[..., -1] = jacobians.skin_temperature * self.skin_error(observations.land)[:, None]
+        _divide_rows(sensitivity, observations.error)
         return sensitivity
 
-    def response(self, gradient: Gradient, land: Booleans) -> Floats:
-        """The change of a quantity with each mode, (column, mode)."""
-        return self._project(gradient, gradient.skin_temperature * self.skin_error(land))
+    def responses(self, gradients: Sequence[Gradient], land: Booleans) -> Floats:
+        """The change of quantities with each mode, (column, quantity, mode)."""
+        responses = np.zeros((len(land), len(gradients), len(self)), dtype=np.float32)
+        side_by_side = responses.reshape(len(land), len(gradients) * len(self))
+        for position, gradient in enumerate(gradients):
+            self._project(gradient, side_by_side, position * len(self))
+            if gradient.skin_temperature:
+                responses[:, position, -1] = gradient.skin_temperature * self.skin_error(land)
+        return responses
 
     def move(self, start: Columns, amplitudes: Floats, land: Booleans, max_relative_humidity: float) -> Columns:
         """Add modes (column, mode) to columns. The limit of relative humidity is a fraction."""
@@ -91,14 +103,13 @@ class Modes:
         heat, moisture, ozone, _ = np.split(bounded, np.cumsum(self.counts), axis=1)
         temperature, humidity = start.temperature, start.humidity
         if heat.size:
-            temperature = temperature + multiply(heat, self.temperature.shapes)
+            temperature = multiply(heat, self.temperature.shapes)
+            temperature += start.temperature
         if moisture.size:
-            humidity = humidity * np.exp(multiply(moisture, self.log_humidity.shapes))
-            moist = np.s_[:, _FIRST_MOIST_LEVEL:]
-            vapour = max_relative_humidity * thermo.saturation_pressure(temperature[moist])
-            np.minimum(
-                humidity[moist], thermo.humidity_from_vapour_pressure(vapour, _MOIST_LEVELS), out=humidity[moist]
-            )
+            humidity = multiply(moisture, self.log_humidity.shapes)
+            np.exp(humidity, out=humidity)
+            humidity *= start.humidity
+            _limit_humidity(temperature, humidity, max_relative_humidity)
         return Columns(
             temperature,
             humidity,
@@ -107,18 +118,16 @@ class Modes:
             start.skin_temperature + amplitudes[:, -1] * self.skin_error(land),
         )
 
-    def _project(self, derivatives: Jacobians | Gradient, skin: Floats) -> Floats:
-        projected, offset = np.zeros((*skin.shape, len(self)), dtype=np.float32), 0
+    def _project(self, derivatives: Jacobians | Gradient, out: Floats, offset: int) -> None:
+        """Into the last axis of `out` from `offset` on, skipping profiles that have no derivative."""
         for part, eofs in (
             (derivatives.temperature, self.temperature),
             (derivatives.log_humidity, self.log_humidity),
             (derivatives.log_ozone, self.log_ozone),
         ):
             if part is not None and eofs:
-                multiply(part, eofs.by_level, projected, offset)
+                multiply(part, eofs.by_level, out, offset)
             offset += len(eofs)
-        projected[..., -1] = skin
-        return projected
 
 
 def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:
@@ -129,3 +138,25 @@ def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:
     if jacobians.log_ozone is not None:
         change += apply_each(jacobians.log_ozone, np.log(end.ozone / start.ozone))
     return change
+
+
+@kernel
+def _limit_humidity(temperature: Floats, humidity: Floats, max_relative_humidity: float) -> None:
+    for column in range(len(humidity)):
+        for level in range(_FIRST_MOIST_LEVEL, len(LEVELS)):
+            # Saturation at the whole kelvin below rules most levels out, and spares their exponential.
+            kelvin = min(max(int(temperature[column, level]), 0), len(_SATURATION) - 1)
+            least_vapour = max_relative_humidity * _SATURATION[kelvin]
+            if humidity[column, level] * LEVELS[level] > EPSILON * least_vapour:
+                vapour = max_relative_humidity * thermo.saturation_pressure(temperature[column, level])
+                ceiling = thermo.humidity_from_vapour_pressure(vapour, LEVELS[level])
+                humidity[column, level] = min(humidity[column, level], ceiling)
+
+
+@kernel
+def _divide_rows(matrices: Floats, divisors: Floats) -> None:
+    for column in range(len(matrices)):
+        for row in range(matrices.shape[1]):
+            factor = np.float32(1) / divisors[column, row]
+            for index in range(matrices.shape[2]):
+                matrices[column, row, index] *= factor

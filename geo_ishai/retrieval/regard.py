@@ -81,10 +81,15 @@ def count_in_boxes(pixels: Booleans, lines: int, columns: int) -> Floats:
     """How many pixels (line, column) are true in each box of this size, as (row, column) of boxes."""
     height, width = pixels.shape
     counts = np.zeros(((height + lines - 1) // lines, (width + columns - 1) // columns), dtype=np.float32)
-    for line in range(height):
+    by_column = np.empty(width, dtype=np.int32)
+    for row in range(len(counts)):
+        by_column[:] = 0
+        for line in range(row * lines, min((row + 1) * lines, height)):
+            for column in range(width):
+                by_column[column] += pixels[line, column]
         for box in range(counts.shape[1]):
             for column in range(box * columns, min((box + 1) * columns, width)):
-                counts[line // lines, box] += pixels[line, column]
+                counts[row, box] += by_column[column]
     return counts
 
 

@@ -14,15 +14,12 @@ import numpy as np
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.compiled import kernel
-from geo_ishai.retrieval.algebra import dot
+from geo_ishai.core.vectors import dot
+from geo_ishai.retrieval.algebra import best_amplitudes, multiply, stacked
 from geo_ishai.retrieval.modes import Modes
-from geo_ishai.retrieval.multiply import multiply
 from geo_ishai.retrieval.observations import Observations
 
 ANGLES = np.arange(76.0)
-
-# Below this contrast between the window and ozone channels, in K, the ozone signal fades into the noise.
-_FADING_CONTRAST = 10.0
 
 
 @dataclass(frozen=True)
@@ -87,19 +84,23 @@ def first_guess_predictors(
     return np.concatenate([*terms, *_state_predictors(observations, background, patterns)], axis=1)
 
 
+def ozone_only(modes: Modes, counts: tuple[int, int, int]) -> Modes:
+    """The modes of the ozone regression, which finds skin temperature already retrieved to about this many K."""
+    return replace(modes.first(*counts), skin_sea=0.5, skin_land=1.0)
+
+
 def ozone_predictors(
-    observations: Observations, columns: Columns, simulated: Floats, window: Floats, patterns: Patterns
+    observations: Observations, columns: Columns, simulated: Floats, sensitivity: Floats, patterns: Patterns
 ) -> Floats:
     """(column, predictor), for the ozone channel alone and retrieved columns that still hold the background's ozone.
 
-    `simulated` is (column, 1), and `window` (column,) is the observed window channel.
+    `simulated` is (column, 1), and `sensitivity` (column, 1, mode) is to the regression's own modes. What a departure
+    says of ozone changes severalfold with the warmth of the ground and with E, so it enters weighted by both.
     """
-    departure = observations.brightness_temperature - simulated
-    contrast = window[:, None] - simulated
-    relative = departure * contrast / (contrast**2 + _FADING_CONTRAST**2)
-    terms = [departure, departure * contrast, relative, relative * observations.land[:, None], contrast]
+    departure = (observations.brightness_temperature - simulated) / observations.error
+    weighted = best_amplitudes(sensitivity, departure)[:, :-1]
     ozone = multiply(np.log(columns.ozone), patterns.log_ozone)
-    return np.concatenate([*terms, ozone, *_state_predictors(observations, columns, patterns)], axis=1)
+    return np.concatenate([weighted, ozone, *_state_predictors(observations, columns, patterns)], axis=1)
 
 
 def _state_predictors(observations: Observations, columns: Columns, patterns: Patterns) -> list[Floats]:
@@ -113,9 +114,10 @@ def _state_predictors(observations: Observations, columns: Columns, patterns: Pa
 
 @kernel
 def _predict(coefficients: Floats, intercept: Floats, angle: Integers, predictors: Floats) -> Floats:
-    amplitudes = np.empty((len(angle), coefficients.shape[1]), dtype=np.float32)
+    rows, modes = stacked(coefficients), coefficients.shape[1]
+    amplitudes = np.empty((len(angle), modes), dtype=np.float32)
     for column in range(len(angle)):
-        for mode in range(amplitudes.shape[1]):
-            sum_of_terms = dot(coefficients[angle[column], mode], predictors[column])
+        for mode in range(modes):
+            sum_of_terms = dot(rows, angle[column] * modes + mode, predictors, column)
             amplitudes[column, mode] = intercept[angle[column], mode] + sum_of_terms
     return amplitudes

@@ -1,21 +1,20 @@
 """One-sigma errors of retrieved quantities, from the posterior covariance."""
 
+from collections.abc import Mapping
+from functools import reduce
+
 import numpy as np
 
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.retrieval.algebra import apply_each, combine_rows, invert_departure_covariance
+from geo_ishai.core.compiled import kernel
+from geo_ishai.core.vectors import dot
+from geo_ishai.retrieval.algebra import invert, stacked
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.rtm.protocol import Jacobians
 
-_VARIANCE_SHARE = 0.99
-
-
-def error_modes(full: Modes, retrieved: tuple[int, int, int], *, ozone: bool) -> Modes:
-    """Enough of B's modes to describe the error that remains, the retrieved ones among them."""
-    heat, moisture, ozone_count = map(max, full.explaining(_VARIANCE_SHARE), retrieved)
-    return full.first(heat, moisture, ozone_count if ozone else 0)
+_VARIANCE_SHARE = 0.95  # the modes left out would add 1 or 2 % to a sigma, and half again to its cost
 
 
 def join_channels(main: Jacobians, ozone: Jacobians) -> Jacobians:
@@ -29,36 +28,86 @@ def join_channels(main: Jacobians, ozone: Jacobians) -> Jacobians:
     )
 
 
-class Posterior:
-    """The errors of a linear retrieval that adjusts only the first `retrieved` of each profile's `modes`.
+def error_modes(full: Modes, *, ozone: bool) -> Modes:
+    """Enough of B's modes to describe the error that remains."""
+    heat, moisture, ozone_count = full.explaining(_VARIANCE_SHARE)
+    return full.first(heat, moisture, ozone_count if ozone else 0)
 
-    With every mode retrieved this is (K' E^-1 K + B^-1)^-1. With fewer, the others stay as error and also disturb the
+
+def posterior_errors(
+    modes: Modes,
+    retrieved: tuple[int, int, int],
+    jacobians: Jacobians,
+    observations: Observations,
+    informed: Booleans,
+    gradients: Mapping[str, Gradient],
+) -> tuple[dict[str, Floats], Floats]:
+    """The standard deviation of each quantity, and the degrees of freedom for signal; all (column,).
+
+    They are those of a linear retrieval that adjusts only the first `retrieved` of each profile's `modes`. With every
+    mode retrieved its covariance is (K' E^-1 K + B^-1)^-1. With fewer, the others stay as error and also disturb the
     fit, so a configuration with few EOFs reports larger errors. Columns that are not `informed` keep B.
     """
+    sensitivity = modes.sensitivity(jacobians, observations)
+    sensitivity[np.flatnonzero(~informed)] = 0
+    responses = modes.responses(list(gradients.values()), observations.land)
+    parts = [np.arange(count) < kept for count, kept in zip(modes.counts, retrieved, strict=True)]
+    is_retrieved = np.concatenate([*parts, [True]]).astype(np.float32)
+    between_channels, with_quantities, prior = _inner_products(sensitivity, responses, is_retrieved)
+    inverse = invert(between_channels[1], np.ones(len(observations), dtype=np.float32))
+    sigmas = _sigmas(between_channels[0], inverse, with_quantities, prior)
+    freedom = reduce(np.add, (1 - inverse[channel, channel] for channel in range(len(inverse))))
+    return dict(zip(gradients, sigmas, strict=True)), freedom
 
-    def __init__(
-        self,
-        modes: Modes,
-        retrieved: tuple[int, int, int],
-        jacobians: Jacobians,
-        observations: Observations,
-        informed: Booleans | None = None,
-    ) -> None:
-        self._modes, self._land = modes, observations.land
-        self._sensitivity = modes.sensitivity(jacobians, observations)
-        if informed is not None:
-            self._sensitivity[~informed] = 0
-        parts = [np.arange(count) < kept for count, kept in zip(modes.counts, retrieved, strict=True)]
-        self._used = self._sensitivity * np.concatenate([*parts, [True]]).astype(np.float32)
-        self._inverse = invert_departure_covariance(self._used, np.ones(len(observations), dtype=np.float32))
 
-    def degrees_of_freedom(self) -> Floats:
-        """For signal: the trace of the averaging kernel, (column,)."""
-        return sum(1 - self._inverse[:, channel, channel] for channel in range(self._inverse.shape[1])) + np.float32(0)
+@kernel
+def _inner_products(sensitivity: Floats, responses: Floats, is_retrieved: Floats) -> tuple[Floats, Floats, Floats]:
+    """A A' (2, channel, channel, column) and g A' (2, quantity, channel, column), over all modes and over the
+    retrieved ones, and g g' (quantity, column). One pass, because reading the modes from memory is most of the cost.
+    """
+    count, quantities, channels = len(responses), responses.shape[1], sensitivity.shape[1]
+    rows, gradients = stacked(sensitivity), stacked(responses)
+    between_channels = np.empty((2, channels, channels, count))
+    with_quantities = np.empty((2, quantities, channels, count), dtype=np.float32)
+    prior = np.empty((quantities, count), dtype=np.float32)
+    used = np.empty((channels, len(is_retrieved)), dtype=np.float32)
+    for column in range(count):
+        first = column * channels
+        for channel in range(channels):
+            for mode in range(len(is_retrieved)):
+                used[channel, mode] = rows[first + channel, mode] * is_retrieved[mode]
+            for other in range(channel + 1):
+                whole, part = dot(rows, first + channel, rows, first + other), dot(used, channel, used, other)
+                between_channels[0, channel, other, column] = between_channels[0, other, channel, column] = whole
+                between_channels[1, channel, other, column] = between_channels[1, other, channel, column] = part
+        for quantity in range(quantities):
+            row = column * quantities + quantity
+            prior[quantity, column] = dot(gradients, row, gradients, row)
+            for channel in range(channels):
+                with_quantities[0, quantity, channel, column] = dot(rows, first + channel, gradients, row)
+                with_quantities[1, quantity, channel, column] = dot(used, channel, gradients, row)
+    return between_channels, with_quantities, prior
 
-    def sigma(self, gradient: Gradient) -> Floats:
-        """The standard deviation (column,) of a quantity with this gradient."""
-        response = self._modes.response(gradient, self._land)
-        gain = apply_each(self._inverse, apply_each(self._used, response))
-        unresolved = response - combine_rows(self._sensitivity, gain)
-        return np.sqrt(apply_each(unresolved[:, None], unresolved) + apply_each(gain[:, None], gain))[:, 0]
+
+@kernel
+def _sigmas(between_channels: Floats, inverse: Floats, with_quantities: Floats, prior: Floats) -> Floats:
+    """The root of |g - A' h|^2 + |h|^2: what the gain h leaves of the background's error, and the noise it lets in."""
+    count, channels = prior.shape[1], len(inverse)
+    sigmas = np.empty(prior.shape, dtype=np.float32)
+    for quantity in range(len(prior)):
+        seen, seen_in_retrieved = with_quantities[0, quantity], with_quantities[1, quantity]
+        gain, variance = np.zeros((channels, count)), prior[quantity].astype(np.float64)
+        for channel in range(channels):
+            for other in range(channels):
+                for column in range(count):
+                    gain[channel, column] += inverse[channel, other, column] * seen_in_retrieved[other, column]
+        for channel in range(channels):
+            for column in range(count):
+                variance[column] += gain[channel, column] * (gain[channel, column] - 2 * seen[channel, column])
+            for other in range(channels):
+                for column in range(count):
+                    both = gain[channel, column] * gain[other, column]
+                    variance[column] += both * between_channels[channel, other, column]
+        for column in range(count):
+            sigmas[quantity, column] = np.sqrt(abs(variance[column]))
+    return sigmas

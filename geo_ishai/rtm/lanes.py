@@ -9,16 +9,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from geo_ishai.core.compiled import intrinsic
 
 LANES = 32
 SQUARE = 8  # the side of what `transpose` copies
 
 Lanes = Any  # in annotations: a value of this type or, as an operand, a plain number
-
-intrinsic: Any = extending.intrinsic  # its own annotations count the typing context as an argument of each call
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 

@@ -90,8 +90,8 @@ class ModelConfig:
     max_mean_departure: float = _keyword(
         3.0,
         number(0, 100),
-        "A slot's mean observed-minus-simulated brightness temperature, in K, past which it is warned of and marked "
-        "questionable. The limit is four times this for channels that see land, and for `CLIM`.",
+        "A slot's mean observed-minus-simulated brightness temperature, in K, past which it is warned of and its "
+        "quality lowered. Over land the limit is four times this; `CLIM` widens it four to eight times more.",
     )
 
     nwp_exec_mode: str = _keyword(
@@ -209,7 +209,7 @@ class ModelConfig:
 
     threads: int = _keyword(0, number(0, 1024, whole=True), "0 uses every available core.", section="Resources")
     block_size: int = _keyword(
-        3072, number(1, 100_000, whole=True), "FORs that a thread holds at once. Results do not depend on it."
+        4096, number(1, 100_000, whole=True), "FORs that a thread holds at once. Results do not depend on it."
     )
     cache_size_mb: int = _keyword(
         NwpOptions.cache_bytes // 2**20, number(0, 1_000_000, whole=True), "The most kept between runs; 0 keeps none."
@@ -219,6 +219,10 @@ class ModelConfig:
     def rttov_file(self) -> Path | None:
         """RTTOV's coefficients if it is the forward model."""
         return self.rttov_coefficients if self.rtm == "RTTOV" else None
+
+    @property
+    def cache_bytes(self) -> int:
+        return self.cache_size_mb * 2**20
 
     def nwp_options(self) -> NwpOptions:
         codes = GribCodes(
@@ -231,7 +235,7 @@ class ModelConfig:
         )
         phase: Any = self.nwp_rh_phase
         mode: Any = "HYB" if self.nwp_exec_mode == "HYB" else "P"
-        return NwpOptions(mode, self.nwp_max_lead, self.nwp_max_gap, phase, codes, self.cache_size_mb * 2**20)
+        return NwpOptions(mode, self.nwp_max_lead, self.nwp_max_gap, phase, codes, self.cache_bytes)
 
     def as_text(self) -> str:
         """A model file that gives these settings again."""

@@ -119,7 +119,7 @@ def _word(text: str, _: Path) -> str:
 
 
 SWITCH = ValueType("0, 1 (or no, yes, false, true, off, on)", _switch, lambda value: str(int(value)))
-TEXT = ValueType("any text", lambda text, _: text, lambda text: f'"{text}"')
+TEXT = ValueType("any text", lambda text, _: text.encode(errors="replace").decode(), lambda text: f'"{text}"')
 PATH = ValueType("a path", _existing_path, lambda path: f'"{path}"')
 PLATFORM = ValueType("a platform", _platform)
 CHANNEL = ValueType("a channel's name in satpy", _word)

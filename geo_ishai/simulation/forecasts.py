@@ -14,7 +14,7 @@ from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.satellites import instruments
 from geo_ishai.core.threads import available_cores, blocks, map_in_order
-from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coefficient_file
+from geo_ishai.inputs.coefficient_file import shipped_coefficients
 from geo_ishai.inputs.surface import land_and_coast
 from geo_ishai.simulation.formats.grib import grib_name, hybrid_levels, write_grib
 from geo_ishai.simulation.scenario import Scenario
@@ -46,7 +46,7 @@ def write_forecast_and_truth(scenario: Scenario, grid: Grid, forecast_folder: Pa
             _write(path, scenario, run, lead, latitude, longitude, land, weather(run + timedelta(hours=lead)))
 
     any_instrument = instruments()["seviri"]  # B is the same for all
-    modes = read_coefficients(shipped_coefficient_file(any_instrument, "forecast"), any_instrument).modes
+    modes = shipped_coefficients(any_instrument, "forecast").modes
     modes = modes.first(*modes.explaining(0.99))
     errors = RandomFields.draw(
         len(modes), latitude, longitude, _ERROR_LENGTH, np.random.default_rng([scenario.seed, 0])

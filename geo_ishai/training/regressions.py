@@ -19,6 +19,7 @@ from geo_ishai.retrieval.regression import (
     Patterns,
     Regression,
     first_guess_predictors,
+    ozone_only,
     ozone_predictors,
 )
 from geo_ishai.rtm.protocol import ForwardModel
@@ -88,9 +89,9 @@ def train_coefficients(
         amplitudes = best_amplitudes(retrieved_modes.sensitivity(jacobians, seen), departure)
         retrieved = retrieved_modes.move(pairs.background, amplitudes, pairs.land, 1.0)
         ozone_seen = pairs.observe(ozone_model, zenith, assumed_errors(instrument, ozone_channel), noise[:, -1:])
-        ozone_simulated = ozone_model.simulate(retrieved, zenith, ozone_seen.emissivity)
-        in_window = seen.brightness_temperature[:, window]
-        return for_guess, ozone_predictors(ozone_seen, retrieved, ozone_simulated, in_window, patterns)
+        ozone_simulated, jacobians = ozone_model.linearise(retrieved, zenith, ozone_seen.emissivity, ozone=True)
+        sensitivity = ozone_only(modes, _OZONE_MODES).sensitivity(jacobians, ozone_seen)
+        return for_guess, ozone_predictors(ozone_seen, retrieved, ozone_simulated, sensitivity, patterns)
 
     fits = _AngleFits(training, _GUESS_MODES), _AngleFits(training, _OZONE_MODES)
     for both in map_in_order(predictors_at, ANGLES, min(available_cores(), 4)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_ishai.atmosphere.columns import LEVELS, Columns
-from geo_ishai.atmosphere.indices import STANDARD_INDICES, WATER, Diagnostics
+from geo_ishai.atmosphere.indices import STANDARD_INDICES, WATER, Diagnostics, total_ozone
 from geo_ishai.core.arrays import Booleans, Floats
 
 SURFACES = ("sea", "land")
@@ -44,7 +44,7 @@ def column_values(columns: Columns, surface_pressure: Floats) -> Values:
     """All quantities, down to a surface pressure that may be less than the columns' own."""
     diagnostics = Diagnostics(surface_pressure)
     values = diagnostics.indices(columns.temperature, columns.humidity, STANDARD_INDICES)
-    values |= {"skt": columns.skin_temperature, "toz": diagnostics.total_ozone(columns.ozone)}
+    values |= {"skt": columns.skin_temperature, "toz": total_ozone(columns)}
     return values | profile_values(columns.temperature, columns.humidity, surface_pressure)
 
 

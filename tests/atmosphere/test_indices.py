@@ -10,8 +10,8 @@ from metpy.units import units
 
 import geo_ishai
 from geo_ishai.atmosphere import parcel, thermo
-from geo_ishai.atmosphere.columns import LEVELS
-from geo_ishai.atmosphere.indices import STANDARD_INDICES, Diagnostics
+from geo_ishai.atmosphere.columns import LEVELS, Columns
+from geo_ishai.atmosphere.indices import STANDARD_INDICES, Diagnostics, total_ozone
 from geo_ishai.inputs.profile_sample import read_profile_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -90,7 +90,7 @@ def test_water_of_constant_humidity_is_its_share_of_the_air():
 
 
 def test_one_ppmv_of_ozone_throughout_is_789_dobson_units():
-    assert Diagnostics(np.array([1000.0])).total_ozone(np.ones((1, 54), np.float32)) == pytest.approx(789.4, abs=1)
+    assert total_ozone(Columns(*np.ones((3, 1, 54)), [1000.0], [280.0])) == pytest.approx(789.4, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,13 @@ from scipy.linalg import block_diag
 
 from geo_ishai.atmosphere.indices import Diagnostics
 from geo_ishai.core.satellites import find_platform
-from geo_ishai.inputs.coefficient_file import read_coefficients, shipped_coefficient_file
+from geo_ishai.inputs.coefficient_file import shipped_coefficients
 from geo_ishai.inputs.profile_sample import read_profile_sample
-from geo_ishai.retrieval.algebra import best_amplitudes
+from geo_ishai.retrieval.algebra import best_amplitudes, multiply
 from geo_ishai.retrieval.gii import GiiOptions, gii_iteration, succeeded
 from geo_ishai.retrieval.ishai import IshaiOptions, IshaiSolver
-from geo_ishai.retrieval.multiply import multiply
 from geo_ishai.retrieval.observations import ABSORBING_ROLES, Outcome, assumed_errors
-from geo_ishai.retrieval.uncertainty import Posterior
+from geo_ishai.retrieval.uncertainty import posterior_errors
 from geo_ishai.rtm.models import forward_model
 from geo_ishai.training.pairs import draw_pairs
 
@@ -29,7 +28,7 @@ PHYSICAL = IshaiOptions(False, 0.0, 3, 0.16, 8, 15, 1e6)
 
 @pytest.fixture(scope="module")
 def trained():
-    return read_coefficients(shipped_coefficient_file(SEVIRI, "forecast"), SEVIRI)
+    return shipped_coefficients(SEVIRI, "forecast")
 
 
 @pytest.fixture(scope="module")
@@ -161,8 +160,9 @@ def test_gii_accepts_fails_and_limits_humidity_as_specified(trained, model, case
 def test_uncertainty_is_that_of_the_posterior_covariance(trained, model, case, retrieved):
     pairs, seen = case
     columns, seen, modes = pairs.background[:6], seen[:6], trained.modes.first(54, 54, 0)
-    posterior = Posterior(modes, retrieved, model.linearise(columns, seen.zenith, seen.emissivity)[1], seen)
+    _, slopes = model.linearise(columns, seen.zenith, seen.emissivity)
     gradient = Diagnostics(columns.surface_pressure).gradients(columns.temperature, columns.humidity)["li"]
+    sigmas, freedom = posterior_errors(modes, retrieved, slopes, seen, np.ones(6, bool), {"li": gradient})
     for index in range(6):
         _, jacobian, root = dense(model, columns, seen, index, modes)
         kept = dense(model, columns, seen, index, modes.first(*retrieved))[2]
@@ -171,5 +171,5 @@ def test_uncertainty_is_that_of_the_posterior_covariance(trained, model, case, r
         unresolved = (np.eye(109) - gain @ jacobian) @ root
         covariance = unresolved @ unresolved.T + gain @ noise @ gain.T
         vector = np.concatenate([gradient.temperature[index], gradient.log_humidity[index], [0]])
-        assert posterior.sigma(gradient)[index] == pytest.approx(np.sqrt(vector @ covariance @ vector), rel=1e-3)
-        assert posterior.degrees_of_freedom()[index] == pytest.approx(np.trace(gain @ jacobian), rel=1e-3)
+        assert sigmas["li"][index] == pytest.approx(np.sqrt(vector @ covariance @ vector), rel=1e-3)
+        assert freedom[index] == pytest.approx(np.trace(gain @ jacobian), rel=1e-3)

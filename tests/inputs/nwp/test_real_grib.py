@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from geo_ishai.atmosphere.columns import LEVELS
-from geo_ishai.atmosphere.indices import Diagnostics
+from geo_ishai.atmosphere.indices import Diagnostics, total_ozone
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.inputs.nwp.forecast import find_forecast, list_steps, read_forecast, read_whole_forecast
 from geo_ishai.inputs.nwp.handles import opened
@@ -122,7 +122,7 @@ def test_gfs_has_no_dry_level_where_humidity_is_absent(real, name):
     assert (len(columns), forecast.has_ozone, forecast.degraded) == (144 * 73, True, False)
     stratosphere = columns.humidity[:, (LEVELS > 10) & (LEVELS < 30)]
     assert 1e-6 < stratosphere.min() < stratosphere.max() < 6e-6
-    assert 250 < np.median(Diagnostics(columns.surface_pressure).total_ozone(columns.ozone)) < 340
+    assert 250 < np.median(total_ozone(columns)) < 340
 
 
 def test_levels_in_hectopascals_and_pascals(real):

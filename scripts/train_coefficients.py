@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.atmosphere.vertical import to_levels
 from geo_ishai.core.netcdf import open_netcdf, read_floats
 from geo_ishai.core.satellites import find_platform
@@ -33,9 +33,9 @@ PLATFORMS = {"seviri": "Meteosat-10", "abi": "GOES-R", "ahi": "Himawari-8", "fci
 SIZE = 24_000
 SAMPLE = "mostly clear columns of two GFS forecasts (NOAA) and one ERA5 analysis (Copernicus)"
 SOURCES = {
-    "forecast": "B: half from 12 h WRF forecasts and analyses of 7 August 2005 over western North America "
-    f"(dtcenter/MET samples, Apache-2.0), half smooth. Regressions: simulated errors drawn from B, added to "
-    f"{SAMPLE}.",
+    "forecast": "B: above 700 hPa half from 12 h WRF forecasts and analyses of 7 August 2005 over western North "
+    "America (dtcenter/MET samples, Apache-2.0), and otherwise smooth. Regressions: simulated errors drawn from B, "
+    f"added to {SAMPLE}.",
     "climatology": f"B: 0.6 from the shipped climatology's misses of {SAMPLE}, 0.4 smooth. Regressions: those pairs, "
     "and simulated errors drawn from B.",
 }
@@ -69,7 +69,9 @@ def climatology_pairs() -> Pairs:
 
 def training_sets(forecast_errors: Path) -> dict[str, TrainingSet]:
     # One day of one model: its covariances are of use, but its biases must not reach the regressions.
-    forecast_modes = estimate_modes(forecast_pairs(forecast_errors), "forecast", 0.5, has_ozone=False)
+    # Nor must its boundary layer, where it misses by 2 K: twice to four times what global models publish.
+    aloft = np.interp(LEVELS, [700, 850], [1, 0])
+    forecast_modes = estimate_modes(forecast_pairs(forecast_errors), "forecast", 0.5, has_ozone=False, trust=aloft)
     misses = climatology_pairs()
     climate_modes = estimate_modes(misses, "climatology", 0.6, has_ozone=False)
     repeated = misses[np.tile(np.arange(len(misses)), 2)]  # each copy gets its own noise

@@ -18,6 +18,7 @@ from geo_ishai.retrieval.regression import ANGLES, Coefficients, Patterns, Regre
 FORMAT, VERSION = "coefficient", 1
 
 _PROFILES = tuple(field.name for field in fields(Patterns))
+_SCALARS = ("skin_error_sea", "skin_error_land", "humidity_slope")
 _REGRESSIONS = ("first_guess", "ozone")
 _REGRESSION_DIMENSIONS = {
     "coefficients": ("angle", "{}_mode", "{}_predictor"),
@@ -46,13 +47,15 @@ def write_coefficients(path: Path, coefficients: Coefficients, kind: str, source
                 "title": "geo-ishai retrieval coefficients",
                 "source": sources,
                 "method": "B blends the covariance of the pairs' errors with a smooth model, and is stored as EOFs of "
-                "one standard deviation. For each zenith angle, ridge regressions predict EOF amplitudes from "
-                "simulated observations of the truth with noise E.",
+                "one standard deviation; those of ln q are divided by 1 + humidity_slope (RH - 0.45), with the "
+                "background's RH held within 0.2 to 1. For each zenith angle, ridge regressions predict EOF amplitudes "
+                "from simulated observations of the truth with noise E.",
                 "instrument": coefficients.instrument,
                 "background": kind,
                 "window_pair": np.array(coefficients.window_pair, dtype=np.int32),
                 "skin_error_sea": modes.skin_sea,
                 "skin_error_land": modes.skin_land,
+                "humidity_slope": modes.humidity_slope,
             }
         )
         put(dataset, "channel", ("channel",), coefficients.channels)
@@ -96,7 +99,7 @@ def read_coefficients(path: Path, instrument: Instrument, kind: str) -> Coeffici
             instrument.name,
             tuple(dataset["channel"][:]),
             (window, split_window),
-            Modes(heat, moisture, ozone, float(dataset.skin_error_sea), float(dataset.skin_error_land)),
+            Modes(heat, moisture, ozone, *(float(dataset.getncattr(name)) for name in _SCALARS)),
             patterns,
             _regression(dataset, "first_guess"),
             _regression(dataset, "ozone"),

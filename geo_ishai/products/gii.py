@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import EXTRA_INDICES, Diagnostics, Gradient, ozone_gradient, total_ozone
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError
@@ -131,7 +132,7 @@ def _in_clear_air(
             gradients = gradients_of(diagnostics, final) | (
                 {"toz": ozone_gradient(final)} if config.compute_toz else {}
             )
-            sigmas, values["dfs"] = _errors(modes, retrieval, seen, gradients)
+            sigmas, values["dfs"] = _errors(modes, retrieval, seen, block.background, gradients)
             values |= as_uncertainties(sigmas, values)
         status, quality = judge(seen, retrieval, skin_cooling(block, retrieval, modes), slot.job.uses_climatology)
         quality[~succeeded(retrieval)] = QUALITY["nodata"]
@@ -157,13 +158,13 @@ def _over_cloud(slot: Slot, targets: Targets, background: Background, modes: Mod
         guess = solver.first_guess(seen, block.background)
         low = np.flatnonzero(cloud_pressure(guess) >= config.gii_min_cloud_pressure)
         results.status[block.index] = 0
-        seen, retrieval = seen[low], solver.retrieve(seen[low], guess[low])
+        seen, guess = seen[low], guess[low]
+        retrieval = solver.retrieve(seen, guess)
         final, top = retrieval.columns, cloud_pressure(retrieval.columns)
         values = {"toz": total_ozone(final), "cloud": top, "iterations": retrieval.iterations.astype(np.float32)}
         if config.compute_uncertainty:
-            values |= as_uncertainties(
-                _errors(solver.modes, retrieval, seen, {"toz": ozone_gradient(final)})[0], values
-            )
+            sigmas, _ = _errors(solver.modes, retrieval, seen, guess, {"toz": ozone_gradient(final)})
+            values |= as_uncertainties(sigmas, values)
         status, quality = judge(seen, retrieval, 0.0, slot.job.uses_climatology)
         quality[~succeeded(retrieval) | (top < config.gii_min_cloud_pressure)] = QUALITY["nodata"]
         results.store(block.index[low], values, status | STATUS["ozone_over_cloud"], quality)
@@ -173,10 +174,10 @@ def _over_cloud(slot: Slot, targets: Targets, background: Background, modes: Mod
 
 
 def _errors(
-    modes: Modes, retrieval: Retrieval, seen: Observations, gradients: dict[str, Gradient]
+    modes: Modes, retrieval: Retrieval, seen: Observations, background: Columns, gradients: dict[str, Gradient]
 ) -> tuple[dict[str, Floats], Floats]:
-    modes = error_modes(modes, ozone=True)
-    return posterior_errors(modes, modes.counts, retrieval.jacobians, seen, retrieval.iterations > 0, gradients)
+    modes, informed = error_modes(modes, ozone=True), retrieval.iterations > 0
+    return posterior_errors(modes, modes.counts, retrieval.jacobians, seen, background, informed, gradients)
 
 
 def _cloudy_channels(job: Job, platform: Platform) -> tuple[str, ...]:

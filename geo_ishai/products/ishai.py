@@ -123,6 +123,7 @@ class _Retriever:
                 self._solver.retrieved_modes,
                 retrieval.jacobians,
                 seen,
+                block.background,
                 informed,
                 gradients_of(diagnostics, final),
             )
@@ -157,7 +158,8 @@ class _Retriever:
                 block.observations.only((*self._channels, *seen.channels)),
                 join_channels(retrieval.jacobians, jacobians),
             )
-            sigmas, _ = posterior_errors(modes, modes.counts, slopes, both, informed, {"toz": ozone_gradient(columns)})
+            gradients = {"toz": ozone_gradient(columns)}
+            sigmas, _ = posterior_errors(modes, modes.counts, slopes, both, block.background, informed, gradients)
             values |= as_uncertainties(sigmas, values)
         return columns, values
 

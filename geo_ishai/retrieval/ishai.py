@@ -88,7 +88,7 @@ def regress_ozone(
 ) -> Floats:
     """The corrected ozone (column, level) of retrieved columns. The other arguments are of the ozone channel alone."""
     modes = ozone_only(coefficients.modes, coefficients.ozone.mode_counts)
-    sensitivity = modes.sensitivity(jacobians, observations)
+    sensitivity = modes.sensitivity(jacobians, observations, columns)
     predictors = ozone_predictors(observations, columns, simulated, sensitivity, coefficients.ozone_patterns)
     return modes.move(
         columns, coefficients.ozone.predict(predictors, observations.zenith), observations.land, 1.0

@@ -57,7 +57,7 @@ class Iteration:
                 if step > 0 or prior is not None:
                     departure += linear_change(slopes, origin, columns[active])
                 amplitudes = best_amplitudes(
-                    self.modes.sensitivity(slopes, seen), departure / seen.error, smoothing[active]
+                    self.modes.sensitivity(slopes, seen, origin), departure / seen.error, smoothing[active]
                 )
                 columns[active] = moved = self.modes.move(origin, amplitudes, seen.land, self.max_relative_humidity)
                 simulated[active] = self.model.simulate(moved, seen.zenith, seen.emissivity)

@@ -19,9 +19,12 @@ from geo_ishai.rtm.protocol import Jacobians
 
 # Above 100 hPa humidity errors are too small to reach saturation.
 _FIRST_MOIST_LEVEL = int(np.searchsorted(LEVELS, 100.0))
-_SATURATION = thermo.saturation_pressure(np.maximum(np.arange(400.0), 100))  # hPa, by kelvin
+_SATURATION = thermo.saturation_pressure(np.maximum(np.arange(400.0), 100)).astype(np.float32)  # hPa, by kelvin
 # Wild observations, such as missed cloud, must not carry a column out of the forward model's range.
 _LARGEST_AMPLITUDE = 10.0
+# Relative humidities: below the first the error of ln q grows no further, and at the second its scale is 1.
+_DRY_AIR, _USUAL_AIR = np.float32(0.2), np.float32(0.45)
+_LEVELS, _EPSILON = LEVELS.astype(np.float32), np.float32(EPSILON)
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,17 @@ class Eofs:
 
 @dataclass(frozen=True)
 class Modes:
-    """B. A vector of amplitudes holds those of temperature, ln q and ln O3, and last that of skin temperature."""
+    """B. A vector of amplitudes holds those of temperature, ln q and ln O3, and last that of skin temperature.
+
+    B follows the background: the skin's error by surface type, and that of ln q by `humidity_scale`.
+    """
 
     temperature: Eofs
     log_humidity: Eofs
     log_ozone: Eofs
     skin_sea: float  # one sigma, K
     skin_land: float
+    humidity_slope: float  # of `humidity_scale`
 
     def __len__(self) -> int:
         return sum(self.counts) + 1
@@ -78,27 +85,27 @@ class Modes:
     def skin_error(self, land: Booleans) -> Floats:
         return np.where(land, np.float32(self.skin_land), np.float32(self.skin_sea))
 
-    def sensitivity(self, jacobians: Jacobians, observations: Observations) -> Floats:
+    def sensitivity(self, jacobians: Jacobians, observations: Observations, background: Columns) -> Floats:
         """(column, channel, mode), in units of the observation error."""
         assert jacobians.log_ozone is not None or not self.log_ozone
         sensitivity = np.empty((*jacobians.skin_temperature.shape, len(self)), dtype=np.float32)
-        self._project(jacobians, sensitivity, 0)
+        self._project(jacobians, self._scale(background)[:, None], sensitivity, 0)
         sensitivity[..., -1] = jacobians.skin_temperature * self.skin_error(observations.land)[:, None]
         _divide_rows(sensitivity, observations.error)
         return sensitivity
 
-    def responses(self, gradients: Sequence[Gradient], land: Booleans) -> Floats:
+    def responses(self, gradients: Sequence[Gradient], land: Booleans, background: Columns) -> Floats:
         """The change of quantities with each mode, (column, quantity, mode)."""
         responses = np.zeros((len(land), len(gradients), len(self)), dtype=np.float32)
-        side_by_side = responses.reshape(len(land), len(gradients) * len(self))
+        side_by_side, scale = responses.reshape(len(land), len(gradients) * len(self)), self._scale(background)
         for position, gradient in enumerate(gradients):
-            self._project(gradient, side_by_side, position * len(self))
+            self._project(gradient, scale, side_by_side, position * len(self))
             if gradient.skin_temperature:
                 responses[:, position, -1] = gradient.skin_temperature * self.skin_error(land)
         return responses
 
     def move(self, start: Columns, amplitudes: Floats, land: Booleans, max_relative_humidity: float) -> Columns:
-        """Add modes (column, mode) to columns. The limit of relative humidity is a fraction."""
+        """Add modes (column, mode) to a background. The limit of relative humidity is a fraction."""
         bounded = np.clip(amplitudes, -_LARGEST_AMPLITUDE, _LARGEST_AMPLITUDE)
         heat, moisture, ozone, _ = np.split(bounded, np.cumsum(self.counts), axis=1)
         temperature, humidity = start.temperature, start.humidity
@@ -107,6 +114,7 @@ class Modes:
             temperature += start.temperature
         if moisture.size:
             humidity = multiply(moisture, self.log_humidity.shapes)
+            humidity *= self._scale(start)
             np.exp(humidity, out=humidity)
             humidity *= start.humidity
             _limit_humidity(temperature, humidity, max_relative_humidity)
@@ -118,7 +126,12 @@ class Modes:
             start.skin_temperature + amplitudes[:, -1] * self.skin_error(land),
         )
 
-    def _project(self, derivatives: Jacobians | Gradient, out: Floats, offset: int) -> None:
+    def _scale(self, background: Columns) -> Floats:
+        if not self.log_humidity:
+            return np.ones((len(background), 1), dtype=np.float32)
+        return humidity_scale(background.temperature, background.humidity, self.humidity_slope)
+
+    def _project(self, derivatives: Jacobians | Gradient, scale: Floats, out: Floats, offset: int) -> None:
         """Into the last axis of `out` from `offset` on, skipping profiles that have no derivative."""
         for part, eofs in (
             (derivatives.temperature, self.temperature),
@@ -126,8 +139,29 @@ class Modes:
             (derivatives.log_ozone, self.log_ozone),
         ):
             if part is not None and eofs:
-                multiply(part, eofs.by_level, out, offset)
+                multiply(part * scale if eofs is self.log_humidity else part, eofs.by_level, out, offset)
             offset += len(eofs)
+
+
+@kernel
+def humidity_scale(temperature: Floats, humidity: Floats, slope: float) -> Floats:
+    """The factor (column, level) on the modes of ln q: 1 / (1 + slope (RH - 0.45)), for RH over water in 0.2 to 1.
+
+    Forecasts miss dry air by a far larger share than moist air. With one size for both, the errors of the moist air
+    that holds most of the water come out twice too large.
+    """
+    scale, one, steepness = np.empty_like(humidity), np.float32(1), np.float32(slope)
+    for column in range(len(humidity)):
+        scale[column, :_FIRST_MOIST_LEVEL] = 0
+        for level in range(_FIRST_MOIST_LEVEL, len(LEVELS)):
+            kelvin = min(max(int(temperature[column, level]), 0), len(_SATURATION) - 2)
+            rise = (_SATURATION[kelvin + 1] - _SATURATION[kelvin]) * (temperature[column, level] - np.float32(kelvin))
+            moles = _EPSILON + (one - _EPSILON) * humidity[column, level]
+            scale[column, level] = humidity[column, level] * _LEVELS[level] / (moles * (_SATURATION[kelvin] + rise))
+    values = scale.reshape(scale.size)
+    for index in range(len(values)):
+        values[index] = one / (one + steepness * (min(max(values[index], _DRY_AIR), one) - _USUAL_AIR))
+    return scale
 
 
 def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:

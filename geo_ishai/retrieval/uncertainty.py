@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.compiled import kernel
@@ -39,6 +40,7 @@ def posterior_errors(
     retrieved: tuple[int, int, int],
     jacobians: Jacobians,
     observations: Observations,
+    background: Columns,
     informed: Booleans,
     gradients: Mapping[str, Gradient],
 ) -> tuple[dict[str, Floats], Floats]:
@@ -48,9 +50,9 @@ def posterior_errors(
     mode retrieved its covariance is (K' E^-1 K + B^-1)^-1. With fewer, the others stay as error and also disturb the
     fit, so a configuration with few EOFs reports larger errors. Columns that are not `informed` keep B.
     """
-    sensitivity = modes.sensitivity(jacobians, observations)
+    sensitivity = modes.sensitivity(jacobians, observations, background)
     sensitivity[np.flatnonzero(~informed)] = 0
-    responses = modes.responses(list(gradients.values()), observations.land)
+    responses = modes.responses(list(gradients.values()), observations.land, background)
     parts = [np.arange(count) < kept for count, kept in zip(modes.counts, retrieved, strict=True)]
     is_retrieved = np.concatenate([*parts, [True]]).astype(np.float32)
     between_channels, with_quantities, prior = _inner_products(sensitivity, responses, is_retrieved)

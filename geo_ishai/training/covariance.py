@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 import yaml
+from scipy.integrate import cumulative_trapezoid
 
-from geo_ishai.atmosphere.columns import LEVELS
+from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.resources import shipped
-from geo_ishai.retrieval.modes import Eofs, Modes
+from geo_ishai.inputs.profile_sample import read_profile_sample
+from geo_ishai.retrieval.modes import Eofs, Modes, humidity_scale
 from geo_ishai.training.pairs import Pairs
 
 _LOG_LEVELS = np.log(LEVELS)
@@ -19,10 +21,14 @@ OZONE_WEIGHTS = np.gradient(_LOG_LEVELS) * np.interp(_LOG_LEVELS, np.log([1, 20,
 _MEASURED = np.interp(LEVELS, [100, 200], [0, 1])
 # This many pairs earn half of the asked weight, so that a handful cannot decide B.
 _HALF_WEIGHT_PAIRS = 100
+_SLOPES = np.arange(26) / 10
 
 
-def estimate_modes(pairs: Pairs, kind: str, weight: float, *, has_ozone: bool) -> Modes:
-    """B as `weight` times the covariance of the pairs' errors, with the rest from the smooth model of this `kind`."""
+def estimate_modes(pairs: Pairs, kind: str, weight: float, *, has_ozone: bool, trust: Floats | float = 1.0) -> Modes:
+    """B as `weight` times the covariance of the pairs' errors, with the rest from the smooth model of this `kind`.
+
+    `trust` (level,) lowers that weight for temperature and humidity at some levels.
+    """
     smooth = yaml.safe_load((shipped("config") / "background_errors.yaml").read_bytes())[kind]
     temperature, humidity, ozone, skin = pairs.errors()
 
@@ -33,14 +39,31 @@ def estimate_modes(pairs: Pairs, kind: str, weight: float, *, has_ozone: bool) -
         share = earned(len(errors))
         return float(np.sqrt(share * np.mean(errors**2) + (1 - share) * assumed**2)) if len(errors) else assumed
 
-    share = earned(len(pairs))
+    in_air = trust * _MEASURED
+    share, slope = earned(len(pairs)), _likeliest_slope(pairs.background, humidity)
+    humidity /= humidity_scale(pairs.background.temperature, pairs.background.humidity, slope)
+    # The smooth model's sigmas are means over dry and moist air, all over the world.
+    world = read_profile_sample().columns
+    usual = np.sqrt(np.mean(humidity_scale(world.temperature, world.humidity, slope) ** 2, axis=0))
     return Modes(
-        decompose(_blend(temperature, smooth["temperature"], share * _MEASURED), AIR_WEIGHTS),
-        decompose(_blend(humidity, smooth["log_humidity"], share * _MEASURED), AIR_WEIGHTS),
+        decompose(_blend(temperature, smooth["temperature"], share * in_air), AIR_WEIGHTS),
+        decompose(_blend(humidity, smooth["log_humidity"], share * in_air, 1 / usual), AIR_WEIGHTS),
         decompose(_blend(ozone, smooth["log_ozone"], np.full(len(LEVELS), share * has_ozone)), OZONE_WEIGHTS),
         skin_error(skin[~pairs.land], smooth["skin"]["sea"]),
         skin_error(skin[pairs.land], smooth["skin"]["land"]),
+        slope,
     )
+
+
+def _likeliest_slope(background: Columns, errors: Floats) -> float:
+    """Of `humidity_scale`, for normal errors of ln q (column, level) that have their own size at each level."""
+
+    def cost(slope: float) -> float:
+        scale = humidity_scale(background.temperature, background.humidity, slope)
+        spread = np.sqrt(np.mean((errors / scale) ** 2, axis=0, dtype=np.float64) + 1e-12)
+        return float(np.average(np.log(spread) + np.log(scale).mean(axis=0), weights=AIR_WEIGHTS * _MEASURED))
+
+    return float(min(_SLOPES, key=cost))
 
 
 def decompose(covariance: Floats, weights: Floats) -> Eofs:
@@ -59,10 +82,16 @@ def amplitudes_of(errors: Floats, eofs: Eofs, weights: Floats) -> Floats:
     return errors @ weighted.T / (weighted * eofs.shapes).sum(axis=1)
 
 
-def _blend(errors: Floats, smooth: dict[str, Any], share: Floats) -> Floats:
-    pressures, values = zip(*sorted(smooth["sigma"].items()), strict=True)
-    sigma = np.interp(_LOG_LEVELS, np.log(pressures), values) * np.sqrt(1 - share)
-    distance = np.abs(_LOG_LEVELS[:, None] - _LOG_LEVELS) / smooth["length"]
+def _by_level(table: dict[float, float]) -> Floats:
+    pressures, values = zip(*sorted(table.items()), strict=True)
+    return np.interp(_LOG_LEVELS, np.log(pressures), values)
+
+
+def _blend(errors: Floats, smooth: dict[str, Any], share: Floats, factor: Floats | float = 1.0) -> Floats:
+    sigma = factor * _by_level(smooth["sigma"]) * np.sqrt(1 - share)
+    # Height in correlation lengths, which keeps B positive definite although the length varies.
+    height = cumulative_trapezoid(1 / _by_level(smooth["length"]), _LOG_LEVELS, initial=0)
+    distance = np.abs(height[:, None] - height)
     # About zero, not about the mean: a bias that nothing removes is error too.
     weighted = errors * np.sqrt(share)
     measured = weighted.T @ weighted / len(errors)

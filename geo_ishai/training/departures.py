@@ -74,7 +74,7 @@ def sea_departures(
     simulated = model.simulate(reference[usable], zenith, emissivity) if analysis else from_background
     in_kelvin = np.ones_like(observed)
     seen = Observations(model.channels, observed, in_kelvin, emissivity, zenith, latitude, places.land[usable])
-    sensitivity = modes.sensitivity(jacobians, seen)
+    sensitivity = modes.sensitivity(jacobians, seen, background[usable])
     window = model.channels.index(file.platform.instrument.names("window")[0])
     time = np.full(len(observed), int(file.slot.timestamp()))
     cell = (latitude + 90) // _CELL_DEGREES * 100 + longitude % 360 // _CELL_DEGREES

@@ -11,7 +11,7 @@ from geo_ishai.core.satellites import Instrument
 from geo_ishai.core.threads import available_cores, map_in_order
 from geo_ishai.inputs.profile_sample import read_profile_sample
 from geo_ishai.retrieval.algebra import best_amplitudes
-from geo_ishai.retrieval.modes import Modes
+from geo_ishai.retrieval.modes import Modes, humidity_scale
 from geo_ishai.retrieval.observations import ISHAI_ROLES, assumed_errors
 from geo_ishai.retrieval.regression import (
     ANGLES,
@@ -86,11 +86,11 @@ def train_coefficients(
         for_guess = first_guess_predictors(seen, pairs.background, simulated, patterns, (window, split_window))
         # One physical step stands in for the retrieval that precedes the ozone regression.
         departure = (seen.brightness_temperature - simulated) / seen.error
-        amplitudes = best_amplitudes(retrieved_modes.sensitivity(jacobians, seen), departure)
+        amplitudes = best_amplitudes(retrieved_modes.sensitivity(jacobians, seen, pairs.background), departure)
         retrieved = retrieved_modes.move(pairs.background, amplitudes, pairs.land, 1.0)
         ozone_seen = pairs.observe(ozone_model, zenith, assumed_errors(instrument, ozone_channel), noise[:, -1:])
         ozone_simulated, jacobians = ozone_model.linearise(retrieved, zenith, ozone_seen.emissivity, ozone=True)
-        sensitivity = ozone_only(modes, _OZONE_MODES).sensitivity(jacobians, ozone_seen)
+        sensitivity = ozone_only(modes, _OZONE_MODES).sensitivity(jacobians, ozone_seen, retrieved)
         return for_guess, ozone_predictors(ozone_seen, retrieved, ozone_simulated, sensitivity, patterns)
 
     fits = _AngleFits(training, _GUESS_MODES), _AngleFits(training, _OZONE_MODES)
@@ -111,6 +111,8 @@ class _AngleFits:
     def __init__(self, training: TrainingSet, mode_counts: tuple[int, int, int]) -> None:
         modes = training.modes.first(*mode_counts)
         temperature, humidity, ozone, skin = training.pairs.errors()
+        background = training.pairs.background
+        humidity /= humidity_scale(background.temperature, background.humidity, modes.humidity_slope)
         self.targets = np.column_stack(
             [
                 amplitudes_of(temperature, modes.temperature, AIR_WEIGHTS),

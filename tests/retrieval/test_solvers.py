@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
+from geo_ishai.atmosphere import thermo
+from geo_ishai.atmosphere.columns import LEVELS
 from geo_ishai.atmosphere.indices import Diagnostics
 from geo_ishai.core.satellites import find_platform
 from geo_ishai.inputs.coefficient_file import shipped_coefficients
@@ -49,11 +51,15 @@ def state(columns, index):
     return np.concatenate(parts, dtype=float)
 
 
-def dense(model, columns, seen, index, modes):
+def dense(model, columns, seen, index, modes, background):
     """F(x), K, and the square root of B, for one column."""
+    relative = thermo.relative_humidity(background.humidity[index], background.temperature[index], LEVELS)
+    scale = 1 / (1 + modes.humidity_slope * (np.clip(relative * (LEVELS > 100), 0.2, 1) - 0.45))
     simulated, slopes = model.linearise(columns[index : index + 1], seen.zenith[[index]], seen.emissivity[[index]])
     jacobian = np.hstack([slopes.temperature[0], slopes.log_humidity[0], slopes.skin_temperature[0][:, None]])
-    root = block_diag(modes.temperature.shapes.T, modes.log_humidity.shapes.T, modes.skin_error(seen.land)[index])
+    root = block_diag(
+        modes.temperature.shapes.T, (modes.log_humidity.shapes * scale).T, modes.skin_error(seen.land)[index]
+    )
     return simulated[0].astype(float), jacobian.astype(float), root.astype(float)
 
 
@@ -81,10 +87,11 @@ def test_iterations_follow_equation_7_with_the_discrepancy_principle(trained, mo
     result = IshaiSolver(model, trained, ABSORBING, options).retrieve(seen, pairs.background, keep_steps=True)
     long_runs = np.flatnonzero(result.iterations == 3)[:5]
     assert len(long_runs) == 5
+    modes = trained.modes.first(3, 3, 0)
     for index in long_runs:
         amplitudes, gamma, weight = np.zeros(7), 1.0, np.diag(seen.error[index] ** -2.0)
         for step in range(3):
-            simulated, jacobian, root = dense(model, result.steps[step][0], seen, index, trained.modes.first(3, 3, 0))
+            simulated, jacobian, root = dense(model, result.steps[step][0], seen, index, modes, pairs.background)
             misfit, slope = seen.brightness_temperature[index] - simulated, jacobian @ root
             if step:
                 gamma *= 1.1 if np.mean(misfit**2) <= np.mean(seen.error[index] ** 2) else 0.9
@@ -136,9 +143,6 @@ def test_the_first_guess_alone_improves_on_the_background(trained, model, case):
 
 
 def test_gii_accepts_fails_and_limits_humidity_as_specified(trained, model, case):
-    from geo_ishai.atmosphere import thermo
-    from geo_ishai.atmosphere.columns import LEVELS
-
     pairs, seen = case
     result = gii_iteration(model, trained.modes, GiiOptions(0.5, 0.15, 2, 0.95), model.channels).run(
         seen, pairs.background
@@ -162,10 +166,10 @@ def test_uncertainty_is_that_of_the_posterior_covariance(trained, model, case, r
     columns, seen, modes = pairs.background[:6], seen[:6], trained.modes.first(54, 54, 0)
     _, slopes = model.linearise(columns, seen.zenith, seen.emissivity)
     gradient = Diagnostics(columns.surface_pressure).gradients(columns.temperature, columns.humidity)["li"]
-    sigmas, freedom = posterior_errors(modes, retrieved, slopes, seen, np.ones(6, bool), {"li": gradient})
+    sigmas, freedom = posterior_errors(modes, retrieved, slopes, seen, columns, np.ones(6, bool), {"li": gradient})
     for index in range(6):
-        _, jacobian, root = dense(model, columns, seen, index, modes)
-        kept = dense(model, columns, seen, index, modes.first(*retrieved))[2]
+        _, jacobian, root = dense(model, columns, seen, index, modes, columns)
+        kept = dense(model, columns, seen, index, modes.first(*retrieved), columns)[2]
         noise, assumed = np.diag(seen.error[index] ** 2.0), kept @ kept.T
         gain = assumed @ jacobian.T @ np.linalg.inv(jacobian @ assumed @ jacobian.T + noise)
         unresolved = (np.eye(109) - gain @ jacobian) @ root

@@ -4,6 +4,7 @@ import contextlib
 import io
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from geo_ishai.cli.main import main
@@ -61,3 +62,24 @@ def flagged(variable, meaning):
     """Where a bit field has this meaning, by its CF attributes alone."""
     position = variable.flag_meanings.split().index(meaning)
     return (variable.fillna(0).values.astype(int) & variable.flag_masks[position]) == variable.flag_values[position]
+
+
+def column_table():
+    """Three made-up columns over sea, from cool to warm, with some of SEVIRI's channels."""
+    pressure = np.array([0.005, 0.1, 1, 3, 10, 30, *range(50, 1051, 50)], dtype=float)
+    surface = np.array([283.0, 292.0, 300.0])
+    temperature = np.maximum(surface[:, None] * (pressure / 1000) ** 0.19, 215)
+    humidity = np.maximum(np.array([[0.005], [0.009], [0.016]]) * (pressure / 1000) ** 3.5, 3e-6)
+    ozone = np.tile(0.04 + 8 * np.exp(-((np.log(pressure / 10) / 1.5) ** 2)), (3, 1))
+    profiles = {"temperature": temperature, "specific_humidity": humidity, "ozone": ozone}
+    return xr.Dataset(
+        {name: (("column", "level"), values) for name, values in profiles.items()}
+        | {
+            "pressure": ("level", pressure),
+            "surface_pressure": ("column", [980.0, 1000.0, 1013.0]),
+            "skin_temperature": ("column", surface + 1),
+            "satellite_zenith_angle": ("column", [55.0, 40.0, 10.0]),
+            "emissivity": (("column", "channel"), np.full((3, 3), np.nan)),
+        },
+        {"channel": ["WV_062", "IR_108", "IR_134"]},
+    )

@@ -18,8 +18,10 @@ from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.inputs.bias_file import read_bias
 from geo_ishai.inputs.coefficient_file import read_coefficients
 from geo_ishai.inputs.profile_file import find_profiles, read_profiles
+from geo_ishai.rtm.fast import FastModel
 from geo_ishai.settings.points import read_points
 from tests.inputs.nwp import test_era5
+from tests.rtm import fake_pyrttov
 from tests.sonde_text import FORMATS, igra, older_listing
 from tests.support import geo_ishai, make_product, run_slot, small_slot
 
@@ -176,7 +178,7 @@ def test_training_learns_the_forecasts_moist_bias(past, tmp_path, source):
     path = tmp_path / "coefficients.nc"
     outcome = succeed("train", *given, "--analyses", past.analyses, "--size", 1000, "-o", path)
     assert "fewer than 10 days" in outcome.stderr
-    assert read_coefficients(path, past.first.platform.instrument).instrument == "seviri"
+    assert read_coefficients(path, past.first.platform.instrument, "forecast").instrument == "seviri"
     with netCDF4.Dataset(path) as dataset:
         assert "2022-10-12T12:00:00Z" in dataset.source and "Meteosat-10.nc" in dataset.source
     offsets = " ".join(f"{name}:{-bias}" for name, bias in BIAS.items())
@@ -294,3 +296,12 @@ def test_points_from_sondes_serve_a_run_and_a_validation(past, stations, tmp_pat
     assert find_profiles([tmp_path / "run"])[0].count == 4
     succeed("validate", past.first.path, "--analyses", past.analyses, "--points", points, "-o", tmp_path)
     assert scores_in(tmp_path)["sea", "tpw", "final"]["count"] == "4"
+
+
+def test_training_goes_through_rttov_on_request(past, tmp_path, monkeypatch):
+    rttov = fake_pyrttov.install(monkeypatch, tmp_path, "13.2", "Meteosat-10")
+    monkeypatch.setattr(fake_pyrttov, "PlainModel", FastModel)  # 76 angles would take the plain one minutes
+    settings = "--set", "RTM=RTTOV", "--set", f"RTTOV_COEFFICIENTS={rttov}"
+    succeed("train", past.profiles, "--analyses", past.analyses, "--size", 1000, *settings, "-o", tmp_path / "new.nc")
+    with netCDF4.Dataset(tmp_path / "new.nc") as dataset:
+        assert rttov.name in dataset.source

@@ -109,3 +109,13 @@ def test_satpy_reads_the_bufr(tmp_path):
         assert scene[short].values == pytest.approx(
             np.where(expected < -30, np.nan, expected) if short == "ki" else expected, abs=0.011, nan_ok=True
         )
+
+
+def test_boxes_say_why_their_pixels_were_left_out(tmp_path):
+    simulated = small_slot(tmp_path, size=(90, 90), centre=(55, -95), cloud_fraction=0)
+    zenith = simulated.image.grid.locate(np.arange(90)[:, None], np.arange(90))[2]
+    limit = round(float(np.median(zenith)), 1)
+    product = make_product(simulated, tmp_path / "out", "gii", MAX_ZENITH=limit)
+    beyond = (zenith > limit).reshape(30, 3, 30, 3)
+    np.testing.assert_array_equal(flagged(product.status_flag, "beyond_zenith_limit"), beyond.any(axis=(1, 3)))
+    assert product.k_index.isnull().values[beyond.all(axis=(1, 3))].all()

@@ -15,6 +15,7 @@ from geo_ishai.inputs.bias_file import write_bias
 from geo_ishai.retrieval.bias import BiasCorrection, ChannelBias
 from geo_ishai.simulation.formats.cma import write_cma
 from geo_ishai.simulation.formats.level1 import write_level1
+from tests.rtm import fake_pyrttov
 from tests.support import flagged, geo_ishai, make_product, run_slot, slot_arguments, small_slot
 
 MAIN = ("tpw", "bl", "ml", "hl", "li", "shw", "ki", "skt", "toz")
@@ -59,7 +60,8 @@ def test_every_imager_improves_on_the_forecast(tmp_path, platform, reader, mode,
     assert rms(after) < 0.7 * rms(before)
     assert product.ishai_toz.isnull().all()
     gii = make_product(simulated, tmp_path / "gii", "gii")
-    assert float(gii.prec_water_high.mean()) == pytest.approx(float(product.ishai_hl.mean()), rel=0.1)
+    rows = slice(None, None, -1 if platform == "Meteosat-12" else 1)
+    assert np.nanmedian(abs(gii.prec_water_high.values[rows] / product.ishai_hl.values[1::3, 1::3] - 1)) < 0.1
 
 
 def test_the_retrieval_improves_and_its_error_bars_are_calibrated(tmp_path):
@@ -259,3 +261,42 @@ def test_satpy_places_the_product_and_renders_it(tmp_path):
         low, high = field.valid_range * field.encoding["scale_factor"]
         expected = stored[f"ishai_{key}_pal"].values[((field.values[clear] - low) / (high - low) * 255).astype(int)]
         assert np.median(abs(picture[clear] - expected)) <= 1
+
+
+@pytest.mark.parametrize(("kind", "water"), [("ishai", "ishai_tpw"), ("gii", "prec_water_total")])
+def test_rttov_takes_the_place_of_the_built_in_model(tmp_path, monkeypatch, kind, water):
+    simulated = small_slot(tmp_path, size=(18, 18))
+    path = fake_pyrttov.install(monkeypatch, tmp_path, "13.2", "GOES-16")
+    ours = make_product(simulated, tmp_path / "ours", kind, COMPUTE_TOZ=1)
+    theirs = make_product(simulated, tmp_path / "theirs", kind, COMPUTE_TOZ=1, RTM="RTTOV", RTTOV_COEFFICIENTS=path)
+    assert path.name in theirs.coefficients and "GOES-16.nc" not in theirs.coefficients
+    assert ours[water].notnull().any()
+    np.testing.assert_allclose(theirs[water], ours[water], rtol=0.02)
+
+
+def test_ozone_stays_the_backgrounds_where_temperature_was_not_retrieved(abi_slot, tmp_path):
+    product = make_product(abi_slot, tmp_path, COMPUTE_TOZ=1, FIRST_GUESS="BACKGROUND", BT_RMS_THRESHOLD=1000)
+    assert product.ishai_toz.notnull().any() and np.nanmax(abs(product.ishai_difftoz)) < 0.01
+
+
+def test_coefficients_of_another_kind_of_background_are_refused(abi_slot, tmp_path):
+    outcome = geo_ishai(*slot_arguments(abi_slot, tmp_path, COEFFICIENT_FILE=DATA / "retrieval/abi_climatology.nc"))
+    assert outcome.code == 2 and "errors of a climatology" in outcome.errors[0]
+
+
+def test_the_cached_map_of_the_ground_changes_nothing(tmp_path, monkeypatch):
+    simulated = small_slot(tmp_path, size=(720, 720), centre=(48, -100), cloud_fraction=0.95, nwp_spacing=1)
+    monkeypatch.setenv("GEO_ISHAI_CACHE", str(tmp_path / "cache"))
+
+    def run(**keywords):
+        return make_product(simulated, tmp_path / "out", LSIZE_FOR=30, CSIZE_FOR=30, **keywords)
+
+    uncached = {limit: run(MAX_ZENITH=limit, CACHE_SIZE_MB=0) for limit in (60, 70)}
+    assert not uncached[60].equals(uncached[70])
+    for limit in (60, 70, 60):
+        xr.testing.assert_equal(run(MAX_ZENITH=limit), uncached[limit])
+    stored = [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+    assert len(stored) >= 2
+    for path in stored:
+        path.write_bytes(path.read_bytes()[:-9])
+    xr.testing.assert_equal(run(MAX_ZENITH=70), uncached[70])

@@ -10,6 +10,7 @@ import json
 import sys
 import threading
 import types
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -128,7 +129,7 @@ class Rttov:
         )
         self._check(gases, ground, near)
 
-        weights = np.array([self._interpolation(*pair) for pair in zip(given.P, ground, strict=True)])
+        weights = np.array([self._interpolation(tuple(p), bottom) for p, bottom in zip(given.P, ground, strict=True)])
 
         def on_levels(values, at_ground):
             return np.einsum("cl,cnl->cn", np.column_stack([values, at_ground]), weights)
@@ -174,6 +175,7 @@ class Rttov:
         return np.where(emissivity > 0, emissivity, np.where(sea, np.nan, 0.98))
 
     @staticmethod
+    @lru_cache(2000)
     def _interpolation(pressure, ground):
         """Weights (level, given + 1) from the given values and the one near the surface, linear in ln p."""
         nodes = np.log(np.append(np.minimum(pressure, ground - 0.01), ground))

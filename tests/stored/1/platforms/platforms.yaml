@@ -1,0 +1,1 @@
+Sat-1: {instrument: mviri, nwc_id: SAT1, aliases: [First]}

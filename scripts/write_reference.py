@@ -33,7 +33,10 @@ PACKING = """\
 Physical fields are 16-bit integers with CF's `scale_factor`, `add_offset` and `_FillValue`; `valid_range` is in counts.
 A value outside the range is stored as missing and its FOR is marked bad: nothing wraps or is clipped. Uncertainties and
 degrees of freedom are there unless `COMPUTE_UNCERTAINTY` is 0; CAPE, CIN, total totals, KO and maximum buoyancy only
-with `EXTRA_INDICES`. Ozone is always there, but empty unless `COMPUTE_TOZ` is 1."""
+with `EXTRA_INDICES`. Ozone is always there, but empty unless `COMPUTE_TOZ` is 1.
+
+The three products pass the IOOS checker of CF-1.9 at its strict level, but for one NWC/GEO convention: the hyphen in
+the attribute `sub-satellite_longitude`."""
 
 LAYOUTS = {
     "ishai": """\

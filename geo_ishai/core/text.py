@@ -37,13 +37,22 @@ def read_lines(path: Path, what: str) -> list[str]:
     return re.split(r"\r*\n|\r", text)
 
 
+def marked_encoding(start: bytes) -> str:
+    """The encoding that a file's first four bytes declare, or else UTF-8. Decoding with it drops the mark."""
+    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), "utf-8-sig")
+
+
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+    if (encoding := marked_encoding(data)) != "utf-8-sig":
+        return data.decode(encoding)
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) // 4:  # UTF-16 without its mark
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    # Line by line, since two editors may each have left their own encoding in one file.
+    return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(data: bytes) -> str:
     for encoding in ("utf-8", "cp1252"):
         try:
             return data.decode(encoding)

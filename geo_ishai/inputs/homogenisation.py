@@ -79,7 +79,7 @@ def read_breaks(path: Path) -> list[Break]:
         raise ConfigurationError(f"{path} is not a {_WHAT}: it lacks the line 'geo_ishai_format: {_FORMAT}'")
     if (version := table.get("geo_ishai_format_version")) not in range(1, _VERSION + 1):
         raise ConfigurationError(
-            f"{_WHAT} {path} has geo_ishai_format_version {version}, but this release reads up to {_VERSION}"
+            f"{_WHAT} {path} has geo_ishai_format_version {version!r}, but this release reads up to {_VERSION}"
         )
     if not isinstance(table.get("breaks"), list):
         raise ConfigurationError(f"{_WHAT} {path} has no list of breaks")

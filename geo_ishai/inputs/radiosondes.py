@@ -9,9 +9,10 @@ import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain, dropwhile
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
+from geo_ishai.core.text import marked_encoding
 from geo_ishai.inputs.radiosondes_ascent import Launch, Sonde, Wanted
 from geo_ishai.inputs.radiosondes_igra import read_igra
 from geo_ishai.inputs.radiosondes_wyoming import CSV_HEADER, read_csv, read_listing
@@ -83,8 +84,8 @@ def _streams(path: Path) -> Iterator[Any]:
             yield from map(archive.open, archive.infolist())
 
 
-def _parse(stream: IO[bytes], wanted: Wanted, name: str) -> Iterator[Sonde]:
-    with io.TextIOWrapper(stream, encoding="utf-8-sig", errors="replace") as text:
+def _parse(stream: Any, wanted: Wanted, name: str) -> Iterator[Sonde]:
+    with io.TextIOWrapper(stream, encoding=marked_encoding(stream.peek(4)), errors="replace") as text:
         rest = dropwhile(str.isspace, text)
         first = next(rest, "")
         lines = chain([first], rest)

@@ -18,14 +18,15 @@ _TITLE = re.compile(
     re.MULTILINE,
 )
 _TAG = re.compile(r"</?[A-Za-z!][^<>]*>")
-_ROW = re.compile(r"[-\d.* ]*\d[-\d.* ]*")
+_ROW = re.compile(r"\s*\d")
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u2212": "-"})  # of text that was copied from a web page
 _CSV_COLUMNS = ("pressure_hPa", "temperature_C", "dew point temperature_C", "relative humidity_%")
 _LIST_COLUMNS = ("PRES", "TEMP", "DWPT", "RELH")
 
 
 def read_listing(lines: Iterable[str], wanted: Wanted) -> Iterator[Sonde]:
     """Raises ValueError for an ascent without a place or a table."""
-    text = _TAG.sub("\n", "".join(lines))
+    text = _TAG.sub("\n", "".join(lines).translate(_TYPOGRAPHY))
     titles = list(_TITLE.finditer(text))
     for title, end in zip(titles, [*(each.start() for each in titles[1:]), len(text)], strict=False):
         body, station = text[title.end() : end], title["older"] or title["newer"]
@@ -62,11 +63,11 @@ def _table(lines: list[str], subject: str) -> Iterator[list[float]]:
     start = next((number for number, line in enumerate(lines) if set(_LIST_COLUMNS) <= set(line.split())), None)
     if start is None:
         raise ValueError(f"{subject} has no table of {', '.join(_LIST_COLUMNS)}")
-    spans = {cell[1]: cell.span() for cell in re.finditer(r" *(\S+)", lines[start])}
+    spans = {cell[1]: cell.span() for cell in re.finditer(r"\s*(\S+)", lines[start])}
     ends = {end for _, end in spans.values()}
     last = max(spans[name][1] for name in _LIST_COLUMNS)
     rows = dropwhile(lambda line: line.strip().startswith(("hPa", "---")), lines[start + 1 :])
-    for line in takewhile(_ROW.fullmatch, rows):
+    for line in takewhile(_ROW.match, rows):
         if any(cell.start() < last and cell.end() not in ends for cell in re.finditer(r"\S+", line)):
             raise ValueError(f"in {subject}, the row {line.strip()[:40]!r} is not aligned with the header")
         yield [_number(line[slice(*spans[name])]) for name in _LIST_COLUMNS]

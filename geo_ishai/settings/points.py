@@ -15,7 +15,7 @@ def read_points(path: Path) -> tuple[Floats, Floats]:
     """Latitudes and longitudes in degrees, from lines of `latitude longitude` with `#` comments."""
     places = []
     for number, line in enumerate(read_lines(path, "points file"), start=1):
-        text = line.partition("#")[0].strip()
+        text = line.partition("#")[0].replace('"', "").strip().rstrip(",;")  # as spreadsheets save them
         if not text or re.fullmatch(r"\W*lat\w*\W+lon\w*\W*", text, re.IGNORECASE):
             continue
         try:

@@ -104,6 +104,19 @@ def test_listing_copied_from_a_browser(read, write):
     assert (sonde.launch.station, list(sonde.pressure)) == ("12345", [500, 850, 956])
 
 
+@pytest.mark.parametrize("spaced", ["PRES", "500.0"])
+def test_typography_keeps_the_sign_and_the_levels(read, spaced):
+    lines = older_listing(TIME, 40, -3, LEVELS).replace("-2.5", "\u22122.5").splitlines(keepends=True)
+    (sonde,) = read("".join(line.replace(" ", "\u00a0") if spaced in line else line for line in lines))
+    np.testing.assert_allclose(sonde.temperature, [253.05, 281.15, 288.95], atol=1e-3)
+
+
+@pytest.mark.parametrize("write", FORMATS)
+def test_text_saved_by_powershell(read, write):
+    (sonde,) = read(write(TIME, 40, -3, LEVELS).encode("utf-16"))
+    assert list(sonde.pressure) == [500, 850, 956]
+
+
 def test_impossible_and_repeated_levels(read):
     levels = [(950, 10, None), (950, 10, 5), (900, 99.9, 0), (800, 0, 9), (700, -5, -9)]
     (sonde,) = read(older_listing(TIME, 40, -3, levels))
@@ -136,6 +149,7 @@ def test_archives_in_a_folder_and_a_saved_error_page(tmp_path, caplog):
         (b"PK\3\4 and no more", "cannot be read"),
         (older_listing(TIME, 40, -3, LEVELS).partition("</PRE>")[0], "no latitude"),
         (older_listing(TIME, 40, -3, LEVELS).replace("  956.0", "956.0"), "not aligned"),
+        (older_listing(TIME, 40, -3, LEVELS).replace("-2.5", "~2.5"), "~2.5"),
         ("", "holds no IGRA2 or Wyoming"),
     ],
     ids=lambda value: value if len(value) < 30 and isinstance(value, str) else "",

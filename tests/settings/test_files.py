@@ -200,8 +200,13 @@ def test_folders_follow_the_environment_and_date_patterns(tmp_path, monkeypatch)
     assert folders.forecast_folders(slot, 24, 6) == [odd / "2020/0229", odd / "2020/0301"]
 
 
+def test_lines_may_differ_in_encoding(saved):
+    region = read_region(saved("REGION_ID E\nREGION_NAME España\n".encode() + "# Météo\n".encode("latin-1")))
+    assert region.name == "España"
+
+
 def test_points(saved):
-    latitude, longitude = read_points(saved("lat,lon\n40.5, -4 # Madrid\n\n33S 151E"))
+    latitude, longitude = read_points(saved('lat,lon\n"40.5","-4" # Madrid\n,\n33S 151E'))
     assert (latitude.tolist(), longitude.tolist()) == ([40.5, -33], [-4, 151])
     with pytest.raises(ConfigurationError, match="line 1"):
         read_points(saved("Madrid"))

@@ -93,9 +93,10 @@ def test_binning_keeps_the_sum_and_the_centre(low, width):
     assert binned @ RESPONSE_WAVENUMBERS == pytest.approx(low + width / 2, abs=0.02)
 
 
-def test_order_spacing_line_ends_and_other_channels_do_not_matter(tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
+def test_order_spacing_line_ends_and_other_channels_do_not_matter(tmp_path, encoding):
     text = "\ufeffChannel, Wavenumber, Response\r\nwv, 1700, 50\r\nwv,1690,50\r\nwv,1480,50\r\n\r\n"
-    (tmp_path / "r.csv").write_bytes((text + "VIS,15000,1\r\nIR,830,1\r\nIR,930,1\r\n").encode())
+    (tmp_path / "r.csv").write_bytes((text + "VIS,15000,1\r\nIR,830,1\r\nIR,930,1\r\n").encode(encoding))
     assert read_responses(tmp_path / "r.csv", MVIRI)["WV"].centre() == pytest.approx(1590)
 
 

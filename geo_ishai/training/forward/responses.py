@@ -9,6 +9,7 @@ import numpy as np
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.core.satellites import Instrument
+from geo_ishai.core.text import marked_encoding
 from geo_ishai.rtm import planck
 from geo_ishai.rtm.coefficients import RESPONSE_WAVENUMBERS
 
@@ -91,7 +92,8 @@ def read_responses(path: Path, instrument: Instrument) -> dict[str, Response]:
 def _read_rows(path: Path) -> dict[str, list[tuple[float, float]]]:
     """Wavenumbers and responses, by channel name in lower case."""
     try:
-        lines = list(csv.reader(path.read_text(encoding="utf-8-sig", errors="replace").splitlines()))
+        data = path.read_bytes()
+        lines = list(csv.reader(data.decode(marked_encoding(data), errors="replace").splitlines()))
     except FileNotFoundError as error:
         raise MissingInputError(f"response file {path} does not exist") from error
     except (OSError, csv.Error) as error:

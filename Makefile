@@ -21,7 +21,7 @@ lint: $(VENV)/.development
 docs: $(VENV)/.product
 	$(BIN)/python scripts/write_reference.py
 
-benchmark: $(VENV)/.product
+benchmark: $(VENV)/.development
 	$(BIN)/python scripts/benchmark.py
 
 wheel-check: $(VENV)/.development

@@ -1,6 +1,7 @@
-# iSHAI with the 3 + 3 + 1 EOFs of NWC/GEO 2018, for comparison: so few give up much of the gain.
+# iSHAI with the 3 + 3 + 1 EOFs of NWC/GEO 2018, for comparison. docs/accuracy.md says what they cost.
 # Keywords that are left out have their defaults; `geo-ishai doctor SLOT REGION MODEL` prints them all.
 
 TEMPERATURE_EOFS        3             # that the physical step adjusts
 HUMIDITY_EOFS           3             # likewise; skin temperature is always adjusted
+PRIOR                   FIRST_GUESS   # as specified: the physical step corrects the regression's result
 # FIRST_GUESS           BACKGROUND    # leaves out the regression, which has more EOFs of its own

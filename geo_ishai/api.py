@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from geo_ishai.core.satellites import find_platform
 from geo_ishai.operations.configure import configure
-from geo_ishai.operations.slot import Summary, load_scene, load_slot, make_product, run_job
-from geo_ishai.settings.folders import Folders
+from geo_ishai.operations.slot import Summary, make_in_memory, run_job
+from geo_ishai.settings.folders import Folders, PathLike
 
 if TYPE_CHECKING:
     import xarray
 
-PathLike = str | os.PathLike[str]
 Settings = Mapping[str, object] | Sequence[str]
 
 
@@ -43,8 +42,7 @@ def process_slot(
         folders: Where the inputs are; by default `Folders.locate()`.
     """
     job = configure(product, slot, region, model, _overrides(settings), folders or Folders.locate())
-    document, _ = make_product(load_slot(job) if scene is None else load_scene(job, scene))
-    return document.to_dataset()
+    return make_in_memory(job, scene).to_dataset()
 
 
 def write_slot(

@@ -35,6 +35,7 @@ VARIANTS = {
     "FIRST_GUESS BACKGROUND": {"first_guess": "BACKGROUND"},
     "PRIOR FIRST_GUESS": {"prior": "FIRST_GUESS"},
     "3 + 3 EOFs": {"temperature_eofs": 3, "humidity_eofs": 3},
+    "the last, with PRIOR FIRST_GUESS": {"temperature_eofs": 3, "humidity_eofs": 3, "prior": "FIRST_GUESS"},
     "all EOFs": {"temperature_eofs": 54, "humidity_eofs": 54},
     **{f"MAX_RESIDUAL {limit}": {"max_residual": limit} for limit in (0.0, 0.05, 0.3)},
     **{f"BT_RMS_THRESHOLD {limit}": {"bt_rms_threshold": limit} for limit in (0.3, 1.0)},

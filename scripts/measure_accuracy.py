@@ -30,12 +30,14 @@ from geo_ishai.rtm.models import forward_model
 from geo_ishai.settings.model import ModelConfig
 
 KEYS = ("tpw", "bl", "ml", "hl", "li", "shw", "ki", "skt", "toz")
+WITHIN_SIGMA = "within one sigma, %"
 Values = Mapping[str, np.ndarray]
+Tables = dict[str, dict[str, float]]
 
 
-def scores(truth: Values, background: Values, found: Values, sigma: Values) -> dict[str, dict[str, str]]:
+def scores(truth: Values, background: Values, found: Values, sigma: Values) -> Tables:
     """For each table, a cell for each quantity that was retrieved and that the background misses."""
-    tables: dict[str, dict[str, str]] = {}
+    tables: Tables = {}
     for key in found:
         error, before = found[key] - truth[key], background[key] - truth[key]
         known = np.isfinite(error + before)
@@ -43,16 +45,16 @@ def scores(truth: Values, background: Values, found: Values, sigma: Values) -> d
             continue
         after, prior = (np.sqrt(np.mean(each[known] ** 2)) for each in (error, before))
         cells = {
-            "rms error of the background": f"{prior:.2f}",
-            "rms error over the background's": f"{after / prior:.2f}",
-            "within one sigma, %": f"{100 * np.mean(abs(error[known]) <= sigma[key][known]):.0f}",
+            "rms error of the background": prior,
+            "rms error over the background's": after / prior,
+            WITHIN_SIGMA: 100 * np.mean(abs(error[known]) <= sigma[key][known]),
         }
         for title, cell in cells.items():
             tables.setdefault(title, {})[key] = cell
     return tables
 
 
-def twin_scores(tree: Path, kind: str) -> dict[str, dict[str, str]]:
+def twin_scores(tree: Path, kind: str) -> Tables:
     truth = xr.load_dataset(tree / "truth.nc")
     truth = truth.isel(point=truth.cloudy.values == 0)
     with xr.open_dataset(next(tree.glob("export/CMA/*.nc"))) as mask:
@@ -76,7 +78,7 @@ def twin_scores(tree: Path, kind: str) -> dict[str, dict[str, str]]:
     return scores(true, background, found, sigma)
 
 
-def pair_scores(path: Path) -> dict[str, dict[str, str]]:
+def pair_scores(path: Path) -> Tables:
     """iSHAI on ABI observations that are simulated from each analysis, with all of E as noise."""
     pairs, platform, random = forecast_pairs(path), find_platform("GOES-R"), np.random.default_rng(7)
     trained = shipped_coefficients(platform.instrument, "forecast")
@@ -112,7 +114,8 @@ def main() -> None:
     for title in next(iter(cases.values())):
         print(f"\n| {title} | {' | '.join(KEYS).upper()} |\n|{'---|' * (len(KEYS) + 1)}")
         for case, tables in cases.items():
-            print(f"| {case} | {' | '.join(tables[title].get(key, '') for key in KEYS)} |")
+            cells = {key: f"{value:.{0 if title == WITHIN_SIGMA else 2}f}" for key, value in tables[title].items()}
+            print(f"| {case} | {' | '.join(cells.get(key, '') for key in KEYS)} |")
 
 
 if __name__ == "__main__":

@@ -65,9 +65,9 @@ at three), or a value is out of range. Bad values stay in the file: screen by qu
 is far from normal (`MAX_MEAN_DEPARTURE`), every grade drops by one."""
 
 CONDITION_RULES = """\
-Twilight is a solar zenith angle from 80 to 90 degrees. `useful_NWP_fields_missing` means the climatology, or a derived
-skin temperature or surface pressure. Product data is the cloud mask: `useful_product_data_missing` means the built-in
-screen. NWC/GEO's sunglint bit is never set."""
+Twilight is a solar zenith angle from 80 to 90 degrees. `useful_NWP_fields_missing` means the climatology, or a
+[degraded forecast](forecasts.md#fields). Product data is the cloud mask: `useful_product_data_missing` means the
+built-in screen. NWC/GEO's sunglint bit is never set."""
 
 PROFILES = """\
 `S_NWC_PROFILES_...nc`, with `WRITE_PROFILES`, has the product's record of its run in its global attributes. The steps
@@ -84,6 +84,7 @@ ATTRIBUTES = {
     "each coefficient file.",
     "nwp_exec_mode, cloud_mask, background, background_notes": "Which background and mask, and all that was derived, "
     "filled or assumed.",
+    "background_has_ozone": "1 if the forecast gave ozone through the lower stratosphere, 0 if it is climatology's.",
     "mean_departures, warnings": "Mean observed minus simulated background temperature by channel, and the warnings.",
     "simulated": "Only there with `SIMULATED_INPUT`.",
     "geo_ishai_format, geo_ishai_format_version": "What kind of file it is.",

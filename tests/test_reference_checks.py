@@ -6,13 +6,11 @@ import sys
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray as xr
+from measure_accuracy import WITHIN_SIGMA, twin_scores
 
-import geo_ishai
-
-TWINS = {"abi_p": "2005-08-07T12:00", "seviri_hyb": "2013-11-27T10:15"}
+TWINS = ("abi_p", "seviri_hyb")
+TOO_WIDE = {"ishai": ("tpw", "bl", "hl"), "gii": ("tpw", "bl")}  # on abi_p
 WATER = ("tpw", "bl", "ml", "hl")
 
 
@@ -25,27 +23,21 @@ def test_check(reference_data, check):
 
 
 @cache
-def shares_within_one_sigma(tree):
-    truth = xr.load_dataset(tree / "truth.nc")
-    product = geo_ishai.process_slot(
-        TWINS[tree.name], "region.cfg", "model.cfm", folders=geo_ishai.Folders.locate(tree)
-    )
-    sample = product.isel(ny=truth.row.astype(int), nx=truth.col.astype(int))
-    ratios = {
-        key: abs(sample[f"ishai_{key}"] - truth[f"true_{key}"]) / sample[f"ishai_{key}_uncertainty"] for key in WATER
-    }
-    return {key: float((ratio <= 1).sum() / np.isfinite(ratio).sum()) for key, ratio in ratios.items()}
+def per_cent_within_one_sigma(tree, kind):
+    return twin_scores(tree, kind)[WITHIN_SIGMA]
 
 
 @pytest.mark.parametrize("key", WATER)
+@pytest.mark.parametrize("kind", ["ishai", "gii"])
 @pytest.mark.parametrize("twin", TWINS)
-def test_error_bars_are_not_too_narrow(reference_data, twin, key):
-    assert shares_within_one_sigma(reference_data / "twins" / twin)[key] >= 0.55
+def test_error_bars_are_not_too_narrow(reference_data, twin, kind, key):
+    assert per_cent_within_one_sigma(reference_data / "twins" / twin, kind)[key] >= 55
 
 
 @pytest.mark.parametrize("key", WATER)
+@pytest.mark.parametrize("kind", ["ishai", "gii"])
 @pytest.mark.parametrize("twin", TWINS)
-def test_error_bars_are_not_too_wide(reference_data, twin, key, request):
-    if twin == "abi_p" and key != "ml":
+def test_error_bars_are_not_too_wide(reference_data, twin, kind, key, request):
+    if twin == "abi_p" and key in TOO_WIDE[kind]:
         request.applymarker(pytest.mark.xfail(reason="a known miss: see docs/accuracy.md", raises=AssertionError))
-    assert shares_within_one_sigma(reference_data / "twins" / twin)[key] <= 0.85
+    assert per_cent_within_one_sigma(reference_data / "twins" / twin, kind)[key] <= 85

@@ -58,12 +58,6 @@ def dew_point(humidity: Values, pressure: Values) -> Values:
 
 
 @formula
-def humidity_from_dew_point(dew: Values, pressure: Values) -> Values:
-    """Specific humidity."""
-    return saturation_humidity(dew, pressure)
-
-
-@formula
 def exner(pressure: Values) -> Values:
     """Temperature over potential temperature."""
     return (pressure / 1000.0) ** KAPPA

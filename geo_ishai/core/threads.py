@@ -33,6 +33,11 @@ def blocks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def strips(shape: tuple[int, int], pixels: int) -> list[slice]:
+    """Runs of an image's whole lines, with about this many pixels each."""
+    return blocks(shape[0], max(pixels // shape[1], 1))
+
+
 def map_in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """`map` on threads. Only a few results wait at a time, which bounds memory and lets a signal stop the run."""
     if threads <= 1:

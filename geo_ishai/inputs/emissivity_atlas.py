@@ -1,6 +1,5 @@
 """The monthly CAMEL and IREMIS (UW baseline fit) atlases of land emissivity."""
 
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +14,8 @@ from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import MissingInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.netcdf import open_netcdf, read_floats
+from geo_ishai.core.notices import warn
 from geo_ishai.inputs.surface import land_and_coast
-
-logger = logging.getLogger(__name__)
 
 CAMEL_HINGES = np.array([3.6, 4.3, 5.0, 5.8, 7.6, 8.3, 8.6, 9.1, 10.6, 10.8, 11.3, 12.1, 14.3])  # um
 
@@ -84,7 +82,7 @@ def find_atlas(path: Path, when: datetime) -> Path:
     if not path.is_dir():
         month = _year_and_month(path.name)[1]
         if month not in (None, when.month) and path.exists():
-            logger.warning("emissivity atlas %s is for month %d, but the slot is in month %d", path, month, when.month)
+            warn(f"emissivity atlas {path} is for month {month}, but the slot is in month {when.month}")
         return path
     distances = {}
     for file in sorted(path.rglob("*.nc*"), reverse=True):  # so that the newest version wins a tie
@@ -223,9 +221,7 @@ def _warn_if_mostly_gaps(atlas: Atlas, path: Path, grid: Grid | None) -> None:
     land, coast = land_and_coast(latitude, longitude)
     gaps = np.isnan(atlas.at(latitude[land & ~coast], longitude[land & ~coast]))
     if gaps.size and gaps.mean() > 0.3:
-        logger.warning(
-            "emissivity atlas %s has no values for %.0f %% of the land, which gets typical values for its cover: "
-            "check the atlas's region and orientation",
-            path,
-            100 * gaps.mean(),
+        warn(
+            f"emissivity atlas {path} has no values for {100 * gaps.mean():.0f} % of the land, which gets typical "
+            "values for its cover: check the atlas's region and orientation"
         )

@@ -12,8 +12,10 @@ from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import ConfigurationError, DamagedInputError, MissingInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import CloudMask, Image, Sky
+from geo_ishai.core.notices import warn
 from geo_ishai.core.satellites import Instrument, Platform
 from geo_ishai.core.threads import available_cores
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.choice import choose_satellite, choose_scan
 from geo_ishai.inputs.imagery.geometry import corner_in, in_space, with_true_step
 from geo_ishai.inputs.imagery.handlers import quiet_satpy
@@ -21,7 +23,7 @@ from geo_ishai.inputs.imagery.mosaic import Mosaic
 from geo_ishai.inputs.imagery.regions import check_size, cross_check, has_geometry, window_to_read
 from geo_ishai.inputs.imagery.scans import Scan
 from geo_ishai.inputs.imagery.scene import SceneImage, platform_of
-from geo_ishai.inputs.imagery.slots import spell, spell_folders
+from geo_ishai.inputs.imagery.slots import spell_folders
 from geo_ishai.inputs.imagery.validity import blank_invalid
 from geo_ishai.inputs.masks.classes import MASK_FIELDS, read_sky
 from geo_ishai.inputs.masks.cloud_top import read_pressure
@@ -114,10 +116,8 @@ def read_observation(
     """Read the region. The image has `channels` and `mask_channels`, with NaN in gaps."""
     check_size(region)
     if files.other_sectors and files.mask_kind != "CMA" and not has_geometry(region):
-        logger.warning(
-            "region %s does not say where it is: taking sector %s and not %s",
-            *(region.id, files.scan.sector, " or ".join(files.other_sectors)),
-        )
+        others = " or ".join(files.other_sectors)
+        warn(f"region {region.id} does not say where it is: taking sector {files.scan.sector} and not {others}")
     if files.scan.satellite is None:
         logger.info("JMA's HRIT files do not name their satellite: taking them as %s", files.platform.name)
     mosaic = Mosaic(files.scan, files.platform, _with_mask_channels(files.platform, channels, files.mask_kind))
@@ -246,6 +246,6 @@ def _absent(
 ) -> MissingInputError:
     near_miss = f"; {others[0].path.name} is of another satellite or scan" if others else ""
     return MissingInputError(
-        f"no {what} for {platform.name} at {spell(slot)}: sought {example_name(kind, slot, region.id)} in "
+        f"no {what} for {platform.name} at {iso_time(slot)}: sought {example_name(kind, slot, region.id)} in "
         f"{spell_folders(folders)}{near_miss}"
     )

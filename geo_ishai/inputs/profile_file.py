@@ -12,11 +12,10 @@ from geo_ishai.atmosphere.columns import Columns, Selection
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError, MissingInputError
 from geo_ishai.core.netcdf import open_versioned, read_floats
+from geo_ishai.core.profile_format import COLUMNS_PER_CHUNK, FORMAT, VERSION
 from geo_ishai.core.satellites import Platform, find_platform
 
-_FORMAT, _NEWEST = "profile", 1
 _PATTERN = "S_NWC_PROFILES_*.nc"
-COLUMNS_PER_CHUNK = 256  # the file is compressed in runs of this many
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class ProfileFile:
     @property
     def has_forecast_ozone(self) -> bool:
         """Whether the background's ozone is a forecast's, and not the climatology's."""
-        return not self.uses_climatology and "has no ozone" not in self.attributes.get("background_notes", "")
+        return bool(self.attributes.get("background_has_ozone"))
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class StoredProfiles:
 
 def describe_profiles(path: Path) -> ProfileFile:
     """The header alone."""
-    with open_versioned(path, _FORMAT, _NEWEST) as dataset:
+    with open_versioned(path, FORMAT, VERSION) as dataset:
         return _header(path, dataset)
 
 
@@ -94,13 +93,13 @@ def find_profiles(paths: Iterable[Path]) -> list[ProfileFile]:
 
 def read_places(path: Path) -> Places:
     """The places of all columns, which is cheap: use them to choose the columns to read."""
-    with open_versioned(path, _FORMAT, _NEWEST) as dataset:
+    with open_versioned(path, FORMAT, VERSION) as dataset:
         return _places(lambda name: read_floats(dataset, name))
 
 
 def read_profiles(path: Path, columns: Selection = slice(None), steps: Sequence[str] | None = None) -> StoredProfiles:
     """The `columns` (a slice, mask or indices, in any order) at these `steps`; by default everything."""
-    with open_versioned(path, _FORMAT, _NEWEST) as dataset:
+    with open_versioned(path, FORMAT, VERSION) as dataset:
         file = _header(path, dataset)
         if unknown := [step for step in steps or () if step not in file.steps]:
             raise ConfigurationError(f"{path} has no step {unknown[0]!r}: use one of {', '.join(file.steps)}")

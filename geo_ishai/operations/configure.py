@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.notices import collected_warnings
 from geo_ishai.core.times import parse_slot
 from geo_ishai.products.job import Job
 from geo_ishai.settings.folders import Folders, PathLike
@@ -24,7 +25,9 @@ def configure(
     if product not in PRODUCTS:
         raise ConfigurationError(f"unknown product {product!r}: use one of {', '.join(PRODUCTS)}")
     moment = parse_slot(slot)
-    if not isinstance(region, Region):
-        region = read_region(folders.find_configuration(region, "regions", "region file"))
-    model_path = None if model is None else folders.find_configuration(model, "cfm_templates", "model file")
-    return Job(product, moment, region, read_model(model_path, overrides, product), folders, command)
+    with collected_warnings() as warnings:
+        if not isinstance(region, Region):
+            region = read_region(folders.find_configuration(region, "regions", "region file"))
+        model_path = None if model is None else folders.find_configuration(model, "cfm_templates", "model file")
+        config = read_model(model_path, overrides, product)
+    return Job(product, moment, region, config, folders, command, tuple(warnings))

@@ -29,7 +29,7 @@ _HARMLESS |= {"WRITE_OVERVIEW", "WRITE_PROFILES", "GII_WRITE_BUFR"}
 _RECORD = ("region_settings", "model_settings", "coefficients", "geo_ishai_version")
 _SCORES = ("product_quality", "product_completeness")
 _ENDINGS = {".png": b"IEND\xaeB`\x82", ".bfr": b"7777"}
-_STAMP = re.compile(r"\d{8}T\d{6}")
+_STAMP = re.compile(r"\d{8}T?\d{6}")  # EUMETSAT's name for FCI's GII has no T
 _REMEDY = "use --overwrite to replace such products, or another --output-dir"
 
 
@@ -55,7 +55,7 @@ class EarlierProducts:
         folder = self._job.folders.output_folder(slot, PIPELINES[self._job.product].label)
         if folder != self._folder:
             self._folder, self._stamps = folder, _stamps_in(folder)
-        if not self._stamps or f"{slot:%Y%m%dT%H%M%S}" not in self._stamps:
+        if not self._stamps or f"{slot:%Y%m%d%H%M%S}" not in self._stamps:
             return {}
         job = replace(self._job, slot=slot)
         expected = {platform: output_paths(job, platform) for platform in self._platforms}
@@ -104,7 +104,7 @@ def _stamps_in(folder: Path) -> set[str]:
     """The times in a folder's names: one listing spares a look for every platform at every slot."""
     try:
         with os.scandir(folder) as entries:
-            return {stamp for entry in entries for stamp in _STAMP.findall(entry.name)}
+            return {stamp.replace("T", "") for entry in entries for stamp in _STAMP.findall(entry.name)}
     except (FileNotFoundError, NotADirectoryError):
         return set()
     except OSError as error:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from geo_ishai.core.cache import CACHE_VARIABLE
 from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, describe_failure
+from geo_ishai.core.notices import collected_warnings
 from geo_ishai.core.satellites import USER_PLATFORMS_VARIABLE
 from geo_ishai.core.version import __version__
 from geo_ishai.operations.reprocess_report import Outcome
@@ -28,15 +29,6 @@ _abandoned_runs: set[str] = set()
 
 class _Abandoned(BaseException):
     """Unwinds a slot, so that it leaves no partial file."""
-
-
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(self.format(record))
 
 
 def shared_environment() -> dict[str, str]:
@@ -59,7 +51,13 @@ def process(release: str, run: str, pickled_job: bytes, environment: Mapping[str
             raise _Abandoned
 
     # On a worker, dask would otherwise send satpy's graphs to the cluster.
-    with _ONE_SLOT, _variables(environment), dask.config.set(scheduler="synchronous"), _our_warnings() as said:
+    with (
+        _ONE_SLOT,
+        _variables(environment),
+        dask.config.set(scheduler="synchronous"),
+        warnings.catch_warnings(action="ignore"),  # those of libraries, as in the command
+        collected_warnings() as said,
+    ):
         start = time.perf_counter()
         try:
             stop_if_abandoned()
@@ -72,7 +70,7 @@ def process(release: str, run: str, pickled_job: bytes, environment: Mapping[str
             if os.environ.get(DEBUG_VARIABLE):
                 logger.exception("where it failed:")
             outcome = Outcome(job.slot, "failed", *describe_failure(error))
-        return replace(outcome, seconds=round(time.perf_counter() - start, 3), warnings=tuple(dict.fromkeys(said)))
+        return replace(outcome, seconds=round(time.perf_counter() - start, 3), warnings=tuple(said))
 
 
 def abandon(run: str) -> None:
@@ -90,18 +88,3 @@ def _variables(values: Mapping[str, str]) -> Iterator[None]:
         for name in values.keys() - before.keys():
             del os.environ[name]
         os.environ.update(before)
-
-
-@contextmanager
-def _our_warnings() -> Iterator[list[str]]:
-    """Gather the warnings that we log, and silence those of libraries, as the command does."""
-    collector, package = _Collector(), logging.getLogger("geo_ishai")
-    level = package.level
-    package.setLevel(min(package.getEffectiveLevel(), logging.WARNING))
-    package.addHandler(collector)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield collector.messages
-    finally:
-        package.removeHandler(collector)
-        package.setLevel(level)

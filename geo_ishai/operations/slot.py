@@ -3,7 +3,7 @@
 import logging
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
+from geo_ishai.core.notices import collected_warnings
 from geo_ishai.core.satellites import Platform
 from geo_ishai.core.stopping import raise_if_stopped
 from geo_ishai.core.stopwatch import Stopwatch
@@ -66,7 +67,8 @@ def run_job(job: Job, wait: float = 0.0, progress: Progress | None = None) -> Su
         raise_if_stopped()
         is_last_try = time.monotonic() >= deadline
         try:
-            return _write(load_slot(job, needs_whole_image=not is_last_try), progress)
+            with collected_warnings(job.warnings) as warnings:
+                return _write(replace(load_slot(job, needs_whole_image=not is_last_try), warnings=warnings), progress)
         except (MissingInputError, DamagedInputError) as error:
             if is_last_try:
                 raise
@@ -74,6 +76,13 @@ def run_job(job: Job, wait: float = 0.0, progress: Progress | None = None) -> Su
                 reported = str(error)
                 logger.info("waiting: %s", reported)
         time.sleep(min(_POLL_SECONDS, max(deadline - time.monotonic(), 0)))
+
+
+def make_in_memory(job: Job, scene: Any = None) -> Document:
+    """The product alone, from the job's files or from a satpy Scene."""
+    with collected_warnings(job.warnings) as warnings:
+        slot = load_slot(job) if scene is None else load_scene(job, scene)
+        return make_product(replace(slot, warnings=warnings))[0]
 
 
 def load_slot(job: Job, *, needs_whole_image: bool = False) -> Slot:

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from geo_ishai.atmosphere.columns import LEVELS
 from geo_ishai.core.netcdf import format_attributes, put
-
-FORMAT, VERSION = "profile", 1
+from geo_ishai.core.profile_format import COLUMNS_PER_CHUNK, FORMAT, VERSION
 
 _BY_STEP = ("column", "step", "level")
 # name: dimensions, type, units, meaning
@@ -36,7 +35,6 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str, str]] = {
     "ozone": (_BY_STEP, "f4", "ppmv", "Ozone; retrieved only in the final step, and only with COMPUTE_TOZ"),
 }
 _SIGNIFICANT_BITS = {"temperature": 16, "specific_humidity": 12, "ozone": 12}  # 0.002 K and 0.01 %
-_COLUMNS_PER_CHUNK = 256
 
 
 def step_names(max_iterations: int) -> list[str]:
@@ -75,7 +73,7 @@ def write_profiles(path: Path, channels: Sequence[str], steps: Sequence[str]) ->
                 dimensions,
                 zlib=True,
                 complevel=1,
-                chunksizes=(_COLUMNS_PER_CHUNK, *(len(dataset.dimensions[other]) for other in dimensions[1:])),
+                chunksizes=(COLUMNS_PER_CHUNK, *(len(dataset.dimensions[other]) for other in dimensions[1:])),
                 significant_digits=_SIGNIFICANT_BITS.get(name),
                 quantize_mode="BitRound",
             )

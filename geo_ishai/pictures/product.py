@@ -14,7 +14,7 @@ from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError, DamagedInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.netcdf import open_netcdf, open_versioned
-from geo_ishai.core.threads import blocks
+from geo_ishai.core.threads import strips
 from geo_ishai.outputs.fields import Field
 from geo_ishai.pictures.geography import MapGrid, RegularGrid
 from geo_ishai.pictures.page import Heading
@@ -92,7 +92,7 @@ class Product:
         line, column = (np.rint(at).astype(int) for at in self._centres(dots))
         lines, columns, (height, width) = self.stored_lines[line], self.stored_columns[column], variable.shape[-2:]
         image = np.empty(dots, variable.dtype)
-        for strip in blocks(height, max(_PIXELS_PER_STRIP // width, 1)):
+        for strip in strips((height, width), _PIXELS_PER_STRIP):
             inside = (lines >= strip.start) & (lines < strip.stop)
             image[inside] = variable[*self.step, strip][np.ix_(lines[inside] - strip.start, columns)]
         return image

@@ -10,7 +10,7 @@ from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.errors import ConfigurationError, MissingInputError
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.satellites import Platform
-from geo_ishai.core.threads import blocks, map_in_order
+from geo_ishai.core.threads import blocks, map_in_order, strips
 from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.slots import spell_folders
 from geo_ishai.inputs.masks.names import example_name, find_cloud_files
@@ -106,8 +106,8 @@ def _survey(slot: Slot, observed: Booleans, low_cloud: Booleans) -> _Survey:
         wanted[lines] = in_view[lines] & observed[lines] & (marks["cloud_free"] | marks["low_cloud"])
         return [values[wanted[lines]].astype(np.float32) for values in (latitude, longitude, zenith)]
 
-    strips = map_in_order(fill, blocks(height, max(_PIXELS_PER_STRIP // width, 1)), slot.job.threads)
-    places = [np.concatenate(parts) for parts in zip(*strips, strict=True)]
+    found = map_in_order(fill, strips((height, width), _PIXELS_PER_STRIP), slot.job.threads)
+    places = [np.concatenate(parts) for parts in zip(*found, strict=True)]
     temperature = image.brightness_temperature[vapour_channel(slot.platform)][wanted]
     return _Survey(situation, in_view, wanted, temperature, *places)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.netcdf import read_floats
-from geo_ishai.core.threads import available_cores, blocks, map_in_order
+from geo_ishai.core.threads import available_cores, map_in_order, strips
 from geo_ishai.inputs.fth_file import FthFile
 from geo_ishai.products.flags import QUALITY
 from geo_ishai.retrieval.fth import MAX_DEGREES, ErrorBudget
@@ -38,7 +38,7 @@ def grid_slot(file: FthFile) -> SlotCells:
     sums, cells = np.zeros((3, SHAPE[0] * SHAPE[1])), _cells(file.grid)
     with file.opened() as dataset:
         dataset[QUALITY.name].set_auto_mask(False)
-        for lines in _strips(file.grid):
+        for lines in strips(file.grid.shape, _PIXELS_PER_STRIP):
             fth, quality = read_floats(dataset, "fth", lines), dataset[QUALITY.name][lines]
             is_questionable = quality == QUALITY["questionable"]
             used = np.isfinite(fth) & (is_questionable | (quality == QUALITY["good"]))
@@ -93,10 +93,6 @@ def centres(edges: Floats) -> Floats:
     return (edges[:-1] + edges[1:]) / 2
 
 
-def _strips(grid: Grid) -> list[slice]:
-    return blocks(grid.lines, max(_PIXELS_PER_STRIP // grid.columns, 1))
-
-
 @lru_cache(maxsize=1)
 def _cells(grid: Grid) -> NDArray[np.int32]:
     """The flat number of the cell that holds each pixel's centre. It means nothing beyond the product's limits."""
@@ -107,5 +103,5 @@ def _cells(grid: Grid) -> NDArray[np.int32]:
         row = np.clip(np.floor((latitude - LATITUDE_EDGES[0]) / STEP), 0, SHAPE[0] - 1)
         cells[lines] = np.nan_to_num(row * SHAPE[1] + np.floor((longitude - LONGITUDE_EDGES[0]) / STEP) % SHAPE[1])
 
-    list(map_in_order(fill, _strips(grid), available_cores()))
+    list(map_in_order(fill, strips(grid.shape, _PIXELS_PER_STRIP), available_cores()))
     return cells

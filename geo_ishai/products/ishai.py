@@ -11,6 +11,7 @@ from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import Diagnostics, ozone_gradient, total_ozone
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.imagery import Sky
+from geo_ishai.core.notices import warn
 from geo_ishai.core.satellites import Platform
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.nwc_layout import file_name
@@ -98,7 +99,7 @@ class _Retriever:
         self.results = Results(computed_fields(self._config), len(targets))
         self.monitor = DepartureMonitor(self._channels, len(targets))
         if self._config.compute_toz and not background.has_ozone:
-            slot.warn("the background's ozone is climatology's, so TOZ is less accurate and diffTOZ is against that")
+            warn("the background's ozone is climatology's, so TOZ is less accurate and diffTOZ is against that")
 
     def retrieve(self, block: Block) -> dict[str, NDArray[Any]] | None:
         """Returns the block's entries for the profile file, if one is kept."""

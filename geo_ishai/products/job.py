@@ -22,6 +22,7 @@ class Job:
     config: ModelConfig
     folders: Folders
     command: str = ""  # as it was typed, for the product's history
+    warnings: tuple[str, ...] = ()  # from reading the configuration
 
     @property
     def threads(self) -> int:

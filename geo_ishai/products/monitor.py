@@ -6,6 +6,7 @@ A retrieval fits whatever it is given. Only the mean over many FORs betrays the 
 import numpy as np
 
 from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.core.notices import warn
 from geo_ishai.products.slot import Slot
 from geo_ishai.retrieval.observations import ISHAI_ROLES, Observations
 
@@ -48,7 +49,7 @@ class DepartureMonitor:
                 if members.sum() >= _FEWEST_FORS and abs(mean := departures[members].mean()) > most:
                     far.append(f"{name} {mean:+.1f} K{where}")
         if far:
-            slot.warn(
+            warn(
                 f"mean observed minus simulated brightness temperature is far from normal ({', '.join(far)}), so "
                 "quality is lowered: check the satellite, its calibration, the cloud mask and the forecast"
             )

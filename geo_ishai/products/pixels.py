@@ -10,10 +10,9 @@ from pyorbital.astronomy import gmst, sun_ra_dec
 
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.cache import Cache
-from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image
 from geo_ishai.core.resources import checksum
-from geo_ishai.core.threads import blocks, map_in_order
+from geo_ishai.core.threads import map_in_order, strips
 from geo_ishai.inputs.surface import SURFACE_FILE, land_and_coast
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.nwc_layout import projection_attributes
@@ -64,7 +63,7 @@ def map_pixels(slot: Slot) -> PixelMaps:
         is_day, is_night, is_lit = height > _COS_DAY, height < _COS_NIGHT, height >= _COS_NIGHT
         conditions[lines] |= is_day * day | is_night * night | (is_lit & ~is_day) * twilight
 
-    list(map_in_order(add_light, _strips(grid), slot.job.threads))
+    list(map_in_order(add_light, strips(grid.shape, _PIXELS_PER_STRIP), slot.job.threads))
     return PixelMaps((ground & _IN_VIEW) > 0, (ground & _LAND) > 0, conditions)
 
 
@@ -84,11 +83,7 @@ def _ground(slot: Slot) -> NDArray[np.uint8]:
         surface |= (zenith <= config.max_zenith) * _IN_VIEW | land * _LAND
         ground[lines] = np.where(np.isnan(zenith), CONDITIONS["space"], surface)
 
-    list(map_in_order(fill, _strips(image.grid), slot.job.threads))
+    list(map_in_order(fill, strips(image.grid.shape, _PIXELS_PER_STRIP), slot.job.threads))
     if ground.size >= _FEWEST_CACHED_PIXELS:
         cache.put(key, isal_zlib.compress(ground.data, 1))
     return ground
-
-
-def _strips(grid: Grid) -> list[slice]:
-    return blocks(grid.lines, max(_PIXELS_PER_STRIP // grid.columns, 1))

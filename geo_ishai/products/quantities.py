@@ -70,7 +70,6 @@ def uncertainty_of(key: str, field: Field) -> Field:
         field,
         name=f"{field.name}_uncertainty",
         long_name=f"{field.long_name}: one-sigma uncertainty",
-        units="K" if field.units == "degC" else field.units,
         valid=(0, 10 * shown),
         shown=(0, shown),
         colours="purples",

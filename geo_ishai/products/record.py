@@ -47,7 +47,7 @@ def slot_attributes(slot: Slot) -> dict[str, Any]:
             "input_files": "\n".join(dict.fromkeys(path.name for path in inputs)) or "a satpy Scene in memory",
             "region_settings": job.region.as_text(),
             "model_settings": job.config.as_text().encode(errors="replace").decode(),
-            "warnings": "\n".join(slot.warnings) or "none",
+            "warnings": "\n".join(slot.warnings).encode(errors="replace").decode() or "none",
         }
         | slot.record
         | simulated

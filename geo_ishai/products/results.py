@@ -6,6 +6,7 @@ import numpy as np
 
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.imagery import Sky
+from geo_ishai.core.notices import warn
 from geo_ishai.outputs.fields import FILL, Field
 from geo_ishai.products.flags import QUALITY, STATUS
 from geo_ishai.products.record import Scores
@@ -91,9 +92,9 @@ def score(slot: Slot, quality: Integers, in_view: Booleans, observed: Booleans, 
     given, expected = good + questionable + bad, np.count_nonzero(in_view)
     served = np.count_nonzero(in_view & observed & (slot.mask.sky != np.uint8(Sky.UNKNOWN))) - uncovered
     if not expected:
-        slot.warn("no pixel of the region is within the product's limits")
+        warn("no pixel of the region is within the product's limits")
     elif uncovered and not given:
-        slot.warn("the forecast covers none of the region's clear pixels")
+        warn("the forecast covers none of the region's clear pixels")
     return Scores(
         round(float(100 * (good + questionable / 2) / (given or 1)), 2),
         round(float(100 * served / (expected or 1)), 2),

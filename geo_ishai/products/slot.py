@@ -94,16 +94,11 @@ class Slot:
     progress: Progress = lambda done, total: None
     other_inputs: list[Path] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)  # global attributes
-    warnings: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()  # a list that `collected_warnings` keeps up to date
 
     @property
     def platform(self) -> Platform:
         return self.image.platform
-
-    def warn(self, message: str) -> None:
-        """To the log, and into the product."""
-        logger.warning(message)
-        self.warnings.append(message)
 
     def note_coefficients(self, *entries: Path | str) -> None:
         """Record files with their checksums, or descriptions that hold them."""
@@ -140,5 +135,6 @@ class Slot:
         for note in source.notes:
             logger.info("background: %s", note)
         self.record["background"] = self.forecast.description if self.forecast else "climatology, not a forecast"
+        self.record["background_has_ozone"] = np.int32(source.has_ozone)
         self.record["background_notes"] = "\n".join(source.notes) or "none"
         return source

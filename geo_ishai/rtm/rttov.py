@@ -1,6 +1,5 @@
 """The user's own RTTOV as a forward model."""
 
-import logging
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,13 +11,12 @@ from geo_ishai.atmosphere.columns import LEVEL_COUNT, LEVELS, Columns
 from geo_ishai.atmosphere.constants import OZONE_PPMV_PER_MASS_RATIO
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.notices import warn
 from geo_ishai.core.resources import checksum
 from geo_ishai.rtm.arguments import check_shapes
 from geo_ishai.rtm.layers import FLOORS, MAX_ZENITH, cut_at_surface, uncut_gradient
 from geo_ishai.rtm.protocol import Jacobians
 from geo_ishai.rtm.pyrttov_calls import LAYOUTS, Instance, Scene, import_pyrttov
-
-logger = logging.getLogger(__name__)
 
 _LOCK = threading.Lock()  # the wrapper keeps its state in Fortran globals
 _PROFILES = ("T", "Q", "O3")
@@ -43,7 +41,7 @@ class RttovModel:
             self._instance, self._layout = self._probe(loaded.tolist())
         fixed = " and ".join(gas for gas in _GAS_CHOICES[0] if gas not in self._instance.gases)
         if fixed:
-            logger.warning("%s holds %s fixed: an _o3co2 file would follow the forecast and the date", path, fixed)
+            warn(f"{path} holds {fixed} fixed: an _o3co2 file would follow the forecast and the date")
         amounts = f"fixed {fixed}" if fixed else f"CO2 {co2:.1f} ppmv"
         self.description = f"RTTOV, {amounts}, coefficients {path.name} sha256:{checksum(path)}"
 

@@ -1,7 +1,6 @@
 """The `KEY value` syntax that region files and model files share."""
 
 import difflib
-import logging
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.notices import warn
 from geo_ishai.core.text import read_lines
 from geo_ishai.settings.values import ValueType
-
-logger = logging.getLogger(__name__)
 
 _LINE = re.compile(r"([^\s=:#]*)\s*[=:]?\s*(.*)", re.DOTALL)
 _QUOTED = re.compile(
@@ -59,7 +57,7 @@ def interpret(entries: Iterable[Entry], types: Mapping[str, ValueType]) -> dict[
         if entry.key not in types:
             nearest = difflib.get_close_matches(entry.key[:80], types, n=1, cutoff=0.5)
             hint = f"; did you mean {nearest[0]}?" if nearest else ""
-            logger.warning("%s: unknown keyword %s is ignored%s", entry.place, entry.key[:80], hint)
+            warn(f"{entry.place}: unknown keyword {entry.key[:80]} is ignored{hint}")
             continue
         value = _typed(entry, types[entry.key])
         earlier = first.setdefault(entry.key, entry)

@@ -6,8 +6,9 @@ import numpy as np
 
 from geo_ishai.core.arrays import Booleans, Integers
 from geo_ishai.core.errors import ConfigurationError
+from geo_ishai.core.profile_format import COLUMNS_PER_CHUNK
 from geo_ishai.core.times import iso_time
-from geo_ishai.inputs.profile_file import COLUMNS_PER_CHUNK, ProfileFile
+from geo_ishai.inputs.profile_file import ProfileFile
 
 _FEWEST_CHUNKS = 64
 

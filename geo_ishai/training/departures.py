@@ -65,7 +65,9 @@ def sea_departures(
         for values in (stored.observed, stored.emissivity, stored.simulated["background"])
     )
     zenith, latitude, longitude = places.zenith[usable], places.latitude[usable], places.longitude[usable]
-    from_background, jacobians = model.linearise(background[usable], zenith, emissivity, ozone=True)
+    sees_ozone = set(file.platform.instrument.names("ozone")) <= set(model.channels)
+    modes = modes if sees_ozone else modes.first(*modes.counts[:2], 0)
+    from_background, jacobians = model.linearise(background[usable], zenith, emissivity, ozone=sees_ozone)
     if (gap := np.median(np.abs(from_background - as_stored), axis=0).max()) > _OTHER_MODEL:
         raise ConfigurationError(
             f"{file.path} was made with another forward model, which differs by {gap:.2f} K: give the model file "

@@ -26,13 +26,14 @@ SLOTS = [datetime(2022, 10, 11, 5, 40, tzinfo=UTC) + timedelta(minutes=10 * numb
 # Loaded into workers. As a slot starts, a file in the folder named for its time says what is to befall it.
 MISHAPS = """
 import logging, os, pathlib, signal, time
+from geo_ishai.core.notices import warn
 
 class Mishaps(logging.Handler):
     def emit(self, record):
         for order in pathlib.Path({folder!r}).glob("*Z.*"):
             if record.getMessage().startswith("iSHAI for " + order.stem):
                 if order.suffix == ".warn":
-                    logging.getLogger("geo_ishai.products").warning("something is odd")
+                    warn("something is odd")
                 elif order.suffix == ".hold":
                     order.with_name("held").touch()
                     while order.exists():
@@ -204,6 +205,14 @@ def test_complete_products_are_skipped_without_their_inputs(finished):
     outcome = geo_ishai(*arguments(*finished, "--set", "THREADS=7", "--quiet"))
     assert (outcome.code, outcome.stderr) == (0, "")
     assert statuses(finished[1]) == ["skipped"] * 4
+
+
+def test_gii_under_eumetsats_name_for_fci_is_recognised(tmp_path):
+    simulated, output = small_slot(tmp_path, platform="Meteosat-12", slot=SLOTS[0]), tmp_path / "out"
+    assert run_slot(simulated, output, "gii").name.startswith("W_XX")
+    command = arguments(tmp_path, output, "--product", "gii", end=SLOTS[0])
+    assert geo_ishai(*command).code == 0 and statuses(output) == ["skipped"]
+    assert "LSIZE_FOR 3, not 5" in geo_ishai(*command, "--set", "LSIZE_FOR=5").errors[0]
 
 
 def test_products_with_other_settings_stop_the_run_before_any_work(archive, finished):

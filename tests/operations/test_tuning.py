@@ -2,7 +2,9 @@
 
 import csv
 import shutil
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from types import SimpleNamespace
 
 import eccodes
@@ -296,6 +298,28 @@ def test_points_from_sondes_serve_a_run_and_a_validation(past, stations, tmp_pat
     assert find_profiles([tmp_path / "run"])[0].count == 4
     succeed("validate", past.first.path, "--analyses", past.analyses, "--points", points, "-o", tmp_path)
     assert scores_in(tmp_path)["sea", "tpw", "final"]["count"] == "4"
+
+
+def test_ozone_of_the_troposphere_alone_does_not_correct_the_ozone_channel(abi_slot, tmp_path):
+    slot = replace(abi_slot, tree=shutil.copytree(abi_slot.tree, tmp_path / "tree"))
+    for path in (slot.tree / "import" / "NWP_data").iterdir():
+        with path.open("rb") as stream:
+            messages = list(iter(partial(eccodes.codes_grib_new_from_file, stream), None))
+        with path.open("wb") as stream:
+            for message in messages:
+                if eccodes.codes_get(message, "paramId") != 203 or eccodes.codes_get(message, "level") >= 100:
+                    eccodes.codes_write(message, stream)
+    product = make_product(slot, tmp_path / "out", COMPUTE_TOZ=1, **PIXELS)
+    assert "ozone is given from 1000 up to 100 hPa" in product.background_notes
+    assert "C12 gets no correction" in succeed("bias", tmp_path / "out", "-o", tmp_path / "bias.yaml").stderr
+
+
+def test_bias_needs_no_variable_ozone_of_rttov(abi_slot, tmp_path, monkeypatch):
+    rttov = fake_pyrttov.install(monkeypatch, tmp_path, "13.2", "GOES-16", gases=())
+    run_slot(abi_slot, tmp_path / "out", WRITE_PROFILES=1, RTM="RTTOV", RTTOV_COEFFICIENTS=rttov)
+    settings = "--set", "RTM=RTTOV", "--set", f"RTTOV_COEFFICIENTS={rttov}"
+    succeed("bias", tmp_path / "out", *settings, "-o", tmp_path / "bias.yaml")
+    assert rttov.name in (tmp_path / "bias.yaml").read_text()
 
 
 def test_training_goes_through_rttov_on_request(past, tmp_path, monkeypatch):

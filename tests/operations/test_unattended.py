@@ -110,6 +110,15 @@ def test_a_bad_setting_exits_2(abi_slot, tmp_path, keyword, value, words):
     assert outcome.code == 2 and len(outcome.errors) == 1 and re.search(words, outcome.errors[0])
 
 
+def test_every_warning_is_also_in_the_summary_and_the_product(own_slot, tmp_path):
+    (own_slot.tree / "config" / "region.cfg").write_text("REGION_ID DEMO\nREGION_CENTRE 28 -80\nREGION_SIZE 61 80")
+    outcome = geo_ishai(*slot_arguments(own_slot, tmp_path, LSIZE_FRO=5, COMPUTE_TOZ=1, BT_BIAS="C08:9"), "--json")
+    summary = json.loads(outcome.stdout)
+    logged = [line.partition(" WARNING ")[2] for line in outcome.stderr.splitlines() if " WARNING " in line]
+    assert all(any(words in line for line in logged) for words in ("LSIZE_FRO", "off the grid", "far from normal"))
+    assert summary["warnings"] == logged == xr.load_dataset(summary["files"][0]).warnings.splitlines()
+
+
 def test_an_output_folder_that_cannot_be_made_exits_5(abi_slot, tmp_path):
     (tmp_path / "file").touch()
     outcome = geo_ishai(*slot_arguments(abi_slot, tmp_path / "file" / "out"))

@@ -7,11 +7,12 @@ from pathlib import Path
 from geo_ishai.core.errors import ConfigurationError, DamagedInputError, MissingInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.satellites import Platform, match_platform
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.handlers import quiet_satpy
 from geo_ishai.inputs.imagery.mosaic import Mosaic
 from geo_ishai.inputs.imagery.names import FULL_DISC
 from geo_ishai.inputs.imagery.scans import Scan, find_scans, operational_himawari
-from geo_ishai.inputs.imagery.slots import spell, spell_folders
+from geo_ishai.inputs.imagery.slots import spell_folders
 
 
 def choose_satellite(
@@ -30,7 +31,7 @@ def choose_satellite(
             unknown.add(str(scan.satellite))
         elif _share_present(scan, platform) > 0:
             scans.setdefault(platform, []).append(scan)
-    where = f"{spell(slot)} in {spell_folders(folders)}"
+    where = f"{iso_time(slot)} in {spell_folders(folders)}"
     candidates = [platform for platform in scans if configured in (None, platform)]
     if not candidates and unknown and not configured:
         raise ConfigurationError(f"the image of {where} is from {min(unknown)}, which is not a known platform")

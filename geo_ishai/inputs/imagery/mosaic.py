@@ -1,6 +1,5 @@
 """Putting a window of an image together from the files that it touches."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -15,17 +14,17 @@ from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image
+from geo_ishai.core.notices import warn
 from geo_ishai.core.satellites import Platform, match_platform
 from geo_ishai.core.threads import map_in_order
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.geometry import corner_in
 from geo_ishai.inputs.imagery.handlers import blame, open_handler, unpacked
 from geo_ishai.inputs.imagery.names import EVERY_CHANNEL, ImageFile
 from geo_ishai.inputs.imagery.pieces import PIECES, Piece
 from geo_ishai.inputs.imagery.scans import Scan
-from geo_ishai.inputs.imagery.slots import SECOND, spell, spell_folders
+from geo_ishai.inputs.imagery.slots import SECOND, spell_folders
 from geo_ishai.inputs.imagery.validity import satellite_longitude
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Mosaic:
         if empty := [channel for channel in self.channels if not self.scan.holding(channel).keys() & parts]:
             raise self._lacking(self.scan.absent(empty, parts))
         if gaps := self.scan.absent(self.channels, parts):
-            logger.warning("the image has gaps: it lacks %s", "; ".join(gaps))
+            warn(f"the image has gaps: it lacks {'; '.join(gaps)}")
         values: dict[str, Floats] = {name: np.full(window.shape, np.nan, np.float32) for name in self.channels}
         pasted: list[_Pasted] = []
         paste = partial(self._paste, window=window, values=values)
@@ -143,12 +142,12 @@ class Mosaic:
             if abs(start - file.start) > 20 * SECOND:
                 source = "by its prologue " if self.scan.headers else ""
                 raise DamagedInputError(
-                    f"{what} is {source}of {spell(start)}, not {spell(file.start)} as its name says"
+                    f"{what} is {source}of {iso_time(start)}, not {iso_time(file.start)} as its name says"
                 )
             yield piece
 
     def _lacking(self, what: list[str]) -> MissingInputError:
         folders = spell_folders(file.path.parent for file in self.scan.files)
         return MissingInputError(
-            f"the {self.platform.name} image of {spell(self.scan.start)} in {folders} lacks {'; '.join(what)}"
+            f"the {self.platform.name} image of {iso_time(self.scan.start)} in {folders} lacks {'; '.join(what)}"
         )

@@ -1,18 +1,14 @@
 """From a region file's centre and size, or corners, to a window of the image."""
 
-import logging
 import math
 
 import numpy as np
 
 from geo_ishai.core.errors import ConfigurationError, DamagedInputError
 from geo_ishai.core.grid import Grid
+from geo_ishai.core.notices import warn
 from geo_ishai.inputs.imagery.geometry import LARGEST_SIDE, corner_in, nominal_grid, overlaps
 from geo_ishai.settings.region import Region
-
-logger = logging.getLogger(__name__)
-
-_LONGEST_KM = 50_000.0
 
 
 def has_geometry(region: Region) -> bool:
@@ -22,11 +18,10 @@ def has_geometry(region: Region) -> bool:
 
 def check_size(region: Region) -> None:
     """Refuse a size that no image has, before anything is read."""
-    limit, unit = (_LONGEST_KM, "km") if region.size_in_km else (LARGEST_SIDE, "pixels")
-    if region.size and not all(0 < side <= limit for side in region.size):
+    if region.size and not region.size_in_km and not all(0 < side <= LARGEST_SIDE for side in region.size):
         raise ConfigurationError(
-            f"region {region.id} measures {region.size[0]:g} x {region.size[1]:g} {unit}: "
-            f"each side must be above 0 and at most {limit:g}"
+            f"region {region.id} measures {region.size[0]:g} x {region.size[1]:g} pixels: "
+            f"each side must be above 0 and at most {LARGEST_SIDE}"
         )
 
 
@@ -78,13 +73,11 @@ def cross_check(region: Region, grid: Grid, instrument: str, what: str) -> None:
     try:
         line, column, lines, columns = region_window(region, grid, instrument)
     except ConfigurationError as error:
-        logger.warning("%s; the grid of %s is used instead", error, what)
+        warn(f"{error}; the grid of {what} is used instead")
         return
     misses = np.abs([[line, column], [line + lines - grid.lines, column + columns - grid.columns]])
     if (misses > 3 + 0.05 * np.array(grid.shape)).any():
-        logger.warning(
-            "region %s is up to %d pixels off the grid of %s, which is used instead", region.id, misses.max(), what
-        )
+        warn(f"region {region.id} is up to {int(misses.max())} pixels off the grid of {what}, which is used instead")
 
 
 def _pixel(region: Region, grid: Grid, place: tuple[float, float], what: str) -> tuple[int, int]:

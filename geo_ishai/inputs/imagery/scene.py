@@ -14,11 +14,12 @@ from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image
 from geo_ishai.core.satellites import Platform, find_platform, instruments
 from geo_ishai.core.threads import available_cores
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.geometry import Layout, area_layout, corner_in
 from geo_ishai.inputs.imagery.handlers import blame
 from geo_ishai.inputs.imagery.pieces import ABI_GOOD
 from geo_ishai.inputs.imagery.scans import operational_himawari
-from geo_ishai.inputs.imagery.slots import as_utc, in_slot, spell
+from geo_ishai.inputs.imagery.slots import as_utc, in_slot
 from geo_ishai.inputs.imagery.validity import satellite_longitude
 
 _BRIGHTNESS = "brightness_temperature"
@@ -71,7 +72,9 @@ class SceneImage:
             with blame(f"channel {channel} of the Scene"):
                 start = as_utc(data.attrs["start_time"])
             if not in_slot(slot, start, data.attrs.get("scene_abbr", "")):
-                raise DamagedInputError(f"channel {channel} of the Scene is of {spell(start)}, not of {spell(slot)}")
+                raise DamagedInputError(
+                    f"channel {channel} of the Scene is of {iso_time(start)}, not of {iso_time(slot)}"
+                )
         # What the user has loaded, and perhaps cut, sets the extent; what is loaded here is whole.
         self._lead = min(self.datasets.values(), key=lambda data: data.size)
         self.start = as_utc(self._lead.attrs["start_time"])

@@ -60,11 +60,6 @@ def round_down(time: datetime, step: timedelta) -> datetime:
     return time - (time - time.replace(hour=0, minute=0, second=0, microsecond=0)) % step
 
 
-def spell(time: datetime) -> str:
-    """A time as in messages."""
-    return f"{time:%Y-%m-%dT%H:%M:%SZ}"
-
-
 def spell_folders(folders: Iterable[Path]) -> str:
     """The places searched, as in messages."""
     names = [str(folder) if folder.is_dir() else f"{folder} (no such folder)" for folder in dict.fromkeys(folders)]

@@ -9,8 +9,9 @@ from geo_ishai.core.errors import ConfigurationError, DamagedInputError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image
 from geo_ishai.core.threads import blocks
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.geometry import in_space
-from geo_ishai.inputs.imagery.slots import spell, spell_folders
+from geo_ishai.inputs.imagery.slots import spell_folders
 
 # K. The coldest cloud tops seen are near 162 K and the hottest deserts near 345 K.
 COLDEST, WARMEST = 150.0, 350.0
@@ -41,6 +42,6 @@ def blank_invalid(image: Image) -> None:
         if not anything:
             source = spell_folders(path.parent for path in image.files) if image.files else "the Scene"
             raise DamagedInputError(
-                f"channel {channel} of {spell(image.start)} in {source} has no usable pixel in the region: all are "
+                f"channel {channel} of {iso_time(image.start)} in {source} has no usable pixel in the region: all are "
                 f"absent, flagged as bad or outside {COLDEST:g} to {WARMEST:g} K"
             )

@@ -5,8 +5,9 @@ from typing import Any
 
 from geo_ishai.core.errors import DamagedInputError
 from geo_ishai.core.satellites import Platform
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.scene import dataset_layout, find_dataset
-from geo_ishai.inputs.imagery.slots import SAME_SCAN, as_utc, in_slot, spell
+from geo_ishai.inputs.imagery.slots import SAME_SCAN, as_utc, in_slot
 from geo_ishai.inputs.masks.classes import CMA_DETAILS, MASK_FIELDS
 from geo_ishai.inputs.masks.names import NWC_READER, mask_readers
 from geo_ishai.inputs.masks.sources import Source, check_satellite
@@ -25,7 +26,7 @@ def scene_mask(
             start = as_utc(data.attrs.get("start_time") or slot)
             same_scan = abs(start - image_start) <= SAME_SCAN
             if not (same_scan or start == slot or (platform.instrument.name != "abi" and in_slot(slot, start))):
-                raise DamagedInputError(f"{what} is of {spell(start)}, not of {spell(slot)}")
+                raise DamagedInputError(f"{what} is of {iso_time(start)}, not of {iso_time(slot)}")
             fields, layout = {name: data}, dataset_layout(data)
             for detail in CMA_DETAILS if reader == NWC_READER else ():
                 if (extra := find_dataset(scene, detail, reader)) is not None:

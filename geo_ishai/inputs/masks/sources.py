@@ -13,9 +13,10 @@ import numpy as np
 from geo_ishai.core.errors import DamagedInputError
 from geo_ishai.core.netcdf import open_netcdf
 from geo_ishai.core.satellites import Platform, match_platform
+from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.geometry import LARGEST_SIDE, Layout, area_layout, make_layout
 from geo_ishai.inputs.imagery.handlers import blame, dataset_key, open_handler, unpacked
-from geo_ishai.inputs.imagery.slots import MINUTE, SECOND, as_utc, spell
+from geo_ishai.inputs.imagery.slots import MINUTE, SECOND, as_utc
 from geo_ishai.inputs.masks.names import NWC_READER, CloudFile
 
 _CORNERS = ("gdal_xgeo_up_left", "gdal_ygeo_up_left", "gdal_xgeo_low_right", "gdal_ygeo_low_right")
@@ -107,7 +108,7 @@ def _check_contents(file: CloudFile, what: str, satellite: str | None, start: da
     # One of the two times may be nominal, but neither may be that of the next scan.
     allowed = 29 * SECOND if file.platform.instrument.name == "abi" else MINUTE
     if start and abs(start - file.start) > allowed:
-        raise DamagedInputError(f"{what} is of {spell(start)}, not of {spell(file.start)} as its name says")
+        raise DamagedInputError(f"{what} is of {iso_time(start)}, not of {iso_time(file.start)} as its name says")
 
 
 def _grib_time(path: Path) -> datetime:

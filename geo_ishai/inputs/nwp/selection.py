@@ -1,7 +1,7 @@
 """Choose the steps for a slot, by the times inside the files."""
 
 import logging
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import product
@@ -49,11 +49,6 @@ class ForecastFiles:
     @property
     def files(self) -> tuple[Path, ...]:
         return tuple(dict.fromkeys(path for part in self.steps for path in part.step.files))
-
-    @property
-    def key(self) -> Hashable:
-        """Equal for slots that share their steps."""
-        return tuple((part.run, part.valid, part.step.files) for part in self.steps)
 
     @property
     def description(self) -> str:

@@ -1,5 +1,6 @@
 """What is made of a step's fields: levels, humidity, ozone and the surface."""
 
+import eccodes
 import metpy.calc
 import numpy as np
 import pytest
@@ -169,6 +170,17 @@ def test_surface_pressure_is_derived_and_recorded(tmp_path, grid, source):
     assert forecast.degraded
     assert noted(forecast, source)
     assert columns.surface_pressure == pytest.approx(sea_level * np.exp(-9999 / 9.80665 / scale_height), abs=0.05)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_constant_field_keeps_its_bitmap(tmp_path, edition):
+    grid = Grid(edition=edition)
+    skin_in_the_south = grid.message("skt", np.where(grid.places[0] < 45, 288.0, np.nan))
+    assert eccodes.codes_get(eccodes.codes_new_from_message(skin_in_the_south), "bitsPerValue") == 0
+    write(tmp_path / "a", grid.step(skt=None), [skin_in_the_south])
+    forecast, columns, _ = background(tmp_path, [42, 48], [0, 0])
+    assert columns.skin_temperature[0] == pytest.approx(288)
+    assert abs(columns.skin_temperature[1] - temperature(48, 0, columns.surface_pressure[1])) < 1 and forecast.degraded
 
 
 def test_levels_masked_below_ground_are_extrapolated(tmp_path, grid):

@@ -2,7 +2,6 @@
 
 import bz2
 import os
-import pickle
 from datetime import timedelta
 
 import pytest
@@ -35,8 +34,6 @@ def test_steps_are_chosen_by_content_and_weighted_by_time(tmp_path, grid):
     assert chosen(found) == [(0, 6), (0, 9)]
     assert [part.weight for part in found.steps] == pytest.approx([2 / 3, 1 / 3])
     assert [path.name for path in found.files] == ["x", "_000.grib"]
-    assert found.key == find(tmp_path, 8.5).key != find(tmp_path, 10).key
-    assert pickle.loads(pickle.dumps(found)).key == found.key
     assert_analytic(tmp_path, hours=7)
 
 

@@ -7,7 +7,7 @@ LSIZE_FOR               3             # lines in a field of regard (FOR)
 CSIZE_FOR               3             # columns; 1 and 1 retrieve every pixel
 GII_MIN_CLEAR_PERCENT   50            # a FOR with less clear sky counts as cloudy
 
-GII_RMS_THRESHOLD       1.0           # K: an iteration that fits better than this is accepted
+GII_RMS_THRESHOLD       1.0           # K: a FOR that cannot fit better than this has failed
 MAX_ITERATIONS          5             # after which a FOR has failed
 GII_LAYER_BOUNDS        850 500       # hPa, between the three layers of water
 COMPUTE_TOZ             1             # total ozone, over low and middle cloud too

@@ -52,7 +52,8 @@ other imagers it is the northernmost.
 
 With `GII_WRITE_BUFR`, the clear FORs that are not marked bad also go into BUFR: place, zenith angle, K, KO and
 lifted index, maximum buoyancy, and total, low, middle and high water, to two decimals. WMO's elements cannot hold
-an index below -30 (-20 for the lifted index), which is coded as missing. For SEVIRI, satpy's `seviri_l2_bufr` reads
+an index below -30 (-20 for the lifted index), which is coded as missing. A slot with fewer than two such FORs
+is padded with subsets of missing values. For SEVIRI, satpy's `seviri_l2_bufr` reads
 it; EUMETSAT's own sequence of descriptors was not available to compare.""",
     "fth": "`S_NWC_FTH_...nc`, on the pixel grid. [FTH](fth.md) describes it and its averages.",
 }
@@ -76,7 +77,7 @@ are `background`, `first_guess`, `iteration_1` and so on, and `final`; those aft
 
 ATTRIBUTES = {
     "product_quality": "Per cent of the values given that are good, with questionable ones as half; 0 if there are "
-    "none. For GII a failed retrieval counts as bad.",
+    "none. GII counts its clear FORs alone, and a failed one as bad.",
     "product_completeness": "Per cent of the pixels within the zenith limit that had their channels, a mask value and, "
     "if clear, a forecast.",
     "region_settings, model_settings": "Every setting, as a region file and a model file that repeat the run.",

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
+
 from geo_ishai.core.cache import cache_folder
 from geo_ishai.core.errors import ConfigurationError, GeoIshaiError, MissingInputError, WriteError
+from geo_ishai.core.grid import Grid
 from geo_ishai.core.satellites import Platform, platforms
 from geo_ishai.core.threads import available_cores
 from geo_ishai.core.times import iso_time
 from geo_ishai.core.version import __version__
+from geo_ishai.inputs.nwp.forecast import ForecastFiles, read_forecast
 from geo_ishai.inputs.observation import read_observation
 from geo_ishai.inputs.profile_sample import read_profile_sample
 from geo_ishai.operations.slot import output_paths
@@ -27,6 +31,7 @@ from geo_ishai.settings.folders import Folders
 _LIBRARIES = ("numpy", "numba", "satpy", "eccodes", "netCDF4", "h5py")
 _EXTRAS = {"hrit": "pyPublicDecompWT", "fci": "hdf5plugin", "cluster": "distributed"}
 _COMPARED_COLUMNS = 60
+_SAMPLED_SIDE = 40
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def examine_installation(folders: Folders) -> list[Finding]:
 
 def examine_job(job: Job) -> list[Finding]:
     """Every topic is examined, so that one run shows all that is wrong. Nothing is retrieved or written."""
-    pipeline, found = PIPELINES[job.product], []
+    pipeline, found, grids = PIPELINES[job.product], [], []
 
     def imagery() -> Iterator[str]:
         files = find_image(job)
@@ -57,6 +62,7 @@ def examine_job(job: Job) -> list[Finding]:
         channels = pipeline.channels(job, files.platform)
         yield f"{files.platform.name}, read by satpy's {files.reader}; channels {' '.join(channels)}"
         image, mask = read_observation(files, job.region, channels, threads=job.threads)
+        grids.append(image.grid)
         yield f"{image.grid.lines} lines of {image.grid.columns} pixels; cloud mask {mask.kind}"
         yield from map(str, (*image.files, *mask.files))
         if absent := files.missing(channels):
@@ -65,6 +71,8 @@ def examine_job(job: Job) -> list[Finding]:
     def forecast() -> Iterator[str]:
         files = find_background(job)
         yield from (files.description, *files.notes, *map(str, files.files)) if files else ["the shipped climatology"]
+        if files and grids:
+            yield from _try_forecast(files, grids[0], job.threads)
 
     def coefficients(satellite: Platform) -> Iterator[str]:
         yield make_model(job, satellite, pipeline.channels(job, satellite)).description
@@ -106,6 +114,16 @@ def examine_rttov(satellite: Platform, coefficients: Path) -> Finding:
             )
 
     return _finding("RTTOV less the built-in model", compare)
+
+
+def _try_forecast(files: ForecastFiles, grid: Grid, threads: int) -> Iterator[str]:
+    """Decode it at a sample of the region's places, since headers do not show impossible values."""
+    line, column = (np.linspace(0, size - 1, min(size, _SAMPLED_SIDE)) for size in grid.shape)
+    latitude, longitude, _ = grid.locate(line[:, None], column)
+    places = latitude[np.isfinite(latitude)], longitude[np.isfinite(latitude)]
+    forecast = read_forecast(files, *places, threads=threads)
+    yield from (note for note in forecast.notes if note not in files.notes)
+    yield f"it covers {np.count_nonzero(forecast.columns_at(*places)[1])} of {len(places[0])} sampled places"
 
 
 def _finding(topic: str, examine: Callable[[], Iterable[str]]) -> Finding:

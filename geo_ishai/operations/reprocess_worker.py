@@ -5,6 +5,7 @@ import os
 import pickle
 import threading
 import time
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,14 +14,15 @@ from pathlib import Path
 
 from geo_ishai.core.cache import CACHE_VARIABLE
 from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, describe_failure
-from geo_ishai.core.notices import collected_warnings
+from geo_ishai.core.notices import collected_warnings, warn
 from geo_ishai.core.satellites import USER_PLATFORMS_VARIABLE
 from geo_ishai.core.version import __version__
 from geo_ishai.operations.reprocess_report import Outcome
 from geo_ishai.operations.slot import run_job
 from geo_ishai.products.job import Job
 
-logger = logging.getLogger(__name__)
+# The command reports a slot's warnings. Without any handler, Python would print them from the worker too.
+logging.getLogger("geo_ishai.core.notices").addHandler(logging.NullHandler())
 
 # netCDF and HDF5 are not thread-safe, and one process may hold several workers or serve several runs.
 _ONE_SLOT = threading.Lock()
@@ -68,7 +70,7 @@ def process(release: str, run: str, pickled_job: bytes, environment: Mapping[str
             return None
         except Exception as error:
             if os.environ.get(DEBUG_VARIABLE):
-                logger.exception("where it failed:")
+                warn(f"where it failed:\n{traceback.format_exc()}")
             outcome = Outcome(job.slot, "failed", *describe_failure(error))
         return replace(outcome, seconds=round(time.perf_counter() - start, 3), warnings=tuple(said))
 

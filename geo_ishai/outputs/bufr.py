@@ -5,8 +5,9 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from geo_ishai.core.arrays import Floats
+from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.satellites import Platform
 from geo_ishai.core.threads import blocks
 
@@ -34,12 +35,12 @@ _ELEMENTS = {
 
 def write_gii_bufr(path: Path, slot: datetime, platform: Platform, values: Mapping[str, Floats]) -> None:
     """`values` has an array (FOR,) for each key of the elements. What an element cannot hold is coded as missing."""
-    count = len(values["latitude"])
-    # Readers cannot open a file without a message, so an empty slot gets one subset of missing values.
-    parts = [{key: values[key][span] for key in _ELEMENTS} for span in blocks(count, _SUBSETS_PER_MESSAGE)]
+    # satpy takes a lone value for a scalar, so a file has at least two subsets, if need be of missing values.
+    padding = np.full(max(2 - len(values["latitude"]), 0), np.nan)
+    padded = {key: np.concatenate([values[key], padding]) for key in _ELEMENTS}
     with path.open("wb") as stream:
-        for part in parts or [{key: np.full(1, np.nan) for key in _ELEMENTS}]:
-            stream.write(_message(slot, platform, part))
+        for span in blocks(len(padded["latitude"]), _SUBSETS_PER_MESSAGE):
+            stream.write(_message(slot, platform, {key: each[span] for key, each in padded.items()}))
 
 
 def _message(slot: datetime, platform: Platform, values: Mapping[str, Floats]) -> bytes:
@@ -60,18 +61,36 @@ def _message(slot: datetime, platform: Platform, values: Mapping[str, Floats]) -
         for key, number in header.items():
             eccodes.codes_set(message, key, number)
         eccodes.codes_set_array(message, "unexpandedDescriptors", _DESCRIPTORS)
-        for key, number in (time | {"satelliteIdentifier": platform.wmo_id}).items():
-            eccodes.codes_set(message, key, number)
-        for key, element in _ELEMENTS.items():
-            scale, reference, width = (
-                eccodes.codes_get(message, f"{element}->{fact}") for fact in ("scale", "reference", "width")
-            )
-            counts = np.rint(values[key].astype(np.float64) * 10.0**scale)
-            fits = (counts >= reference) & (counts < reference + 2**width - 1)
-            eccodes.codes_set_double_array(
-                message, element, np.where(fits, counts / 10.0**scale, eccodes.CODES_MISSING_DOUBLE)
-            )
         eccodes.codes_set(message, "pack", 1)
-        return bytes(eccodes.codes_get_message(message))
+        head = bytes(eccodes.codes_get_message(message))[: eccodes.codes_get(message, "offsetSection4")]
+
+        def coding(element: str) -> list[int]:
+            return [eccodes.codes_get(message, f"{element}->{fact}") for fact in ("scale", "reference", "width")]
+
+        constants = {"satelliteIdentifier": platform.wmo_id} | time
+        bits = [np.r_[_bits(number, coding(f"#1#{key}")[2]), _bits(0, 6)] for key, number in constants.items()]
+        bits += [_compressed(values[key], *coding(element)) for key, element in _ELEMENTS.items()]
     finally:
         eccodes.codes_release(message)
+    data = np.packbits(np.concatenate(bits)).tobytes()
+    rest = head[7:] + (4 + len(data)).to_bytes(3) + b"\0" + data + b"7777"
+    return b"BUFR" + (7 + len(rest)).to_bytes(3) + rest
+
+
+def _compressed(values: Floats, scale: int, reference: int, width: int) -> Integers:
+    """An element's bits: the least count, the width of the increments, and each subset's, all ones if it is missing.
+
+    ecCodes would give an element that is the same, or missing, throughout a message no increments. satpy then reads one
+    value for the whole message, and every later one lands on the wrong place.
+    """
+    counts = np.rint(values.astype(np.float64) * 10.0**scale) - reference
+    fits = (counts >= 0) & (counts < 2**width - 1)
+    least, most = (int(counts[fits].min()), int(counts[fits].max())) if fits.any() else (0, 0)
+    increment_width = (most - least + 1).bit_length()
+    increments = np.where(fits, counts - least, 2**increment_width - 1)
+    return np.r_[_bits(least, width), _bits(increment_width, 6), _bits(increments, increment_width)]
+
+
+def _bits(numbers: ArrayLike | None, width: int) -> Integers:
+    """Each number in `width` bits, the highest first."""
+    return (np.asarray(numbers, np.int64)[..., None] >> np.arange(width)[::-1] & 1).astype(np.uint8).ravel()

@@ -21,8 +21,11 @@ from geo_ishai.pictures.page import Heading
 from geo_ishai.products.catalogue import PIPELINES
 from geo_ishai.products.flags import STATUS
 from geo_ishai.products.fth_layout import FIELDS as FTH_FIELDS
+from geo_ishai.products.gii_layout import LABEL as GII_LABEL
+from geo_ishai.products.gii_layout import gii_fields
 from geo_ishai.products.ishai_layout import IR_BAND_RANGE
 from geo_ishai.products.record import FORMAT_VERSION
+from geo_ishai.settings.model import read_model
 
 AVERAGE, _NEWEST_AVERAGE = "FTH average", 1
 _PIXELS_PER_STRIP = 2_000_000
@@ -138,12 +141,9 @@ def open_products(path: Path) -> Iterator[list[Product]]:
 
 def _slot(path: Path, dataset: Any, table: tuple[Field, ...]) -> Product:
     fields = {field.name: field for field in (*table, _IR_BAND) if field.name in dataset.variables}
-    for name in ("prec_water_low", "prec_water_mid", "prec_water_high"):
-        # GII's layers can be moved, and then any of them may hold nearly all the water.
-        if name in fields and dataset[name].long_name != fields[name].long_name:
-            fields[name] = replace(fields["prec_water_total"], name=name, long_name=dataset[name].long_name)
-            if (sigma := f"{name}_uncertainty") in fields:
-                fields[sigma] = replace(fields[sigma], long_name=dataset[sigma].long_name)
+    if dataset.geo_ishai_format == GII_LABEL:  # its layers can be moved, which changes their titles and ranges
+        bounds = [line.replace(" ", "=", 1) for line in dataset.model_settings.splitlines() if "_LAYER_BOUNDS " in line]
+        fields |= {each.name: each for each in gii_fields(read_model(None, bounds)).values() if each.name in fields}
     image = dataset[table[0].name]
     mapping, (y, x) = dataset[image.grid_mapping], (np.asarray(dataset[name][:], float) for name in image.dimensions)
     lines = np.argsort(-y)

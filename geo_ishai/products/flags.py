@@ -48,6 +48,6 @@ STATUS = BitField(
         bit(
             14, "unlikely_value", "Skin far colder than the background, as under missed cloud, or a value out of range."
         ),
-        bit(15, "ozone_over_cloud", "GII only: nothing but ozone was retrieved, over cloud."),
+        bit(15, "ozone_over_cloud", "GII only: ozone alone was sought, over cloud. `processed` says if it was found."),
     ),
 )

@@ -107,7 +107,8 @@ def _box_status(slot: Slot, pixels: PixelMaps, observed: Booleans) -> Integers:
 
 
 def _options(config: ModelConfig, threshold: float) -> GiiOptions:
-    return GiiOptions(config.bt_rms_threshold, threshold, config.max_iterations, config.max_relative_humidity / 100)
+    wettest = config.max_relative_humidity / 100
+    return GiiOptions(config.bt_rms_threshold, threshold, config.max_iterations, wettest, config.max_residual)
 
 
 def _in_clear_air(

@@ -67,14 +67,20 @@ def gii_fields(config: ModelConfig) -> dict[str, Field]:
     if config.gii_layer_bounds != ModelConfig.gii_layer_bounds:
         lower, upper = config.gii_layer_bounds
         spans = {"bl": f"surface to {lower:g}", "ml": f"{lower:g} to {upper:g}", "hl": f"above {upper:g}"}
+        shown = {"bl": _shown(1000, lower), "ml": _shown(lower, upper), "hl": _shown(upper, 0)}
         for key, span in spans.items():  # a layer may now hold nearly all the water
             named[key] = replace(named["tpw"], name=_NAMES[key], long_name=f"Precipitable water, {span} hPa")
-            named[key] = replace(named[key], standard_name=QUANTITIES[key].standard_name)
+            named[key] = replace(named[key], standard_name=QUANTITIES[key].standard_name, shown=shown[key])
     main = {key: field for key, field in named.items() if key not in EXTRA_INDICES}
     sigmas = {f"{key}_uncertainty": uncertainty_of(key, field) for key, field in main.items()}
     sigmas["dfs"] = replace(DEGREES_OF_FREEDOM, name="degrees_of_freedom")
     extras = {name.lower(): named[name.lower()] for name in config.extra_indices}
     return main | _COUNTS | (sigmas if config.compute_uncertainty else {}) | extras
+
+
+def _shown(bottom: float, top: float) -> tuple[float, float]:
+    """A range for maps of a layer's water, to one digit. The water above a level goes as about its pressure^4."""
+    return 0, float(f"{min(85 * ((bottom / 1000) ** 4 - (top / 1000) ** 4), 70):.1g}") or 1
 
 
 def gii_file_names(job: Job, platform: Platform) -> tuple[str, ...]:

@@ -20,6 +20,8 @@ from geo_ishai.rtm.protocol import STEEPEST_FITTED
 _MISFIT_LIMITS = (2.0, 4.0)
 _COLD_SKIN_LIMITS = (3.0, 5.0)
 
+_NOTABLE_LOSS = 0.05  # of the pixels in view
+
 
 class Results:
     """Arrays by FOR, with one more entry at the end that means no result, so that an owner of -1 finds it.
@@ -90,13 +92,18 @@ def score(slot: Slot, quality: Integers, in_view: Booleans, observed: Booleans, 
     """From each result's quality, maps (line, column) of the pixels, and how many of them the forecast lacks."""
     good, questionable, bad = (np.count_nonzero(quality == QUALITY[grade]) for grade in ("good", "questionable", "bad"))
     given, expected = good + questionable + bad, np.count_nonzero(in_view)
-    served = np.count_nonzero(in_view & observed & (slot.mask.sky != np.uint8(Sky.UNKNOWN))) - uncovered
+    imaged, classified = in_view & observed, in_view & (slot.mask.sky != np.uint8(Sky.UNKNOWN))
+    with_both = np.count_nonzero(imaged & classified)
+    # Where both lack, the region only reaches beyond the scan, as it may in every slot.
+    for lacking, other in (("a channel", classified), ("a value in the cloud mask", imaged)):
+        if (share := (np.count_nonzero(other) - with_both) / (expected or 1)) > _NOTABLE_LOSS:
+            warn(f"{100 * share:.0f} % of the pixels in view lack {lacking}")
     if not expected:
         warn("no pixel of the region is within the product's limits")
     elif uncovered and not given:
         warn("the forecast covers none of the region's clear pixels")
     return Scores(
         round(float(100 * (good + questionable / 2) / (given or 1)), 2),
-        round(float(100 * served / (expected or 1)), 2),
+        round(float(100 * (with_both - uncovered) / (expected or 1)), 2),
         int(given),
     )

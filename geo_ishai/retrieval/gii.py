@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.retrieval.iteration import Iteration
+from geo_ishai.retrieval.iteration import STALLED, Iteration
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Outcome, Retrieval
 from geo_ishai.rtm.protocol import ForwardModel
@@ -20,9 +20,12 @@ class GiiOptions:
     threshold: float
     max_iterations: int
     max_relative_humidity: float  # a fraction
+    max_residual: float  # K2
 
-    def stopping_rule(self, before: Floats, after: Floats) -> tuple[Booleans, Booleans]:
-        return after < self.threshold**2, after > before
+    def stopping_rule(self, before: Floats, after: Floats, is_last: bool) -> tuple[Booleans, Booleans]:
+        # A first step that misses by just under the threshold can still be half too wet, so it goes on while it gains.
+        has_settled = (after < self.max_residual) | (after > before - STALLED) | is_last
+        return (after < self.threshold**2) & has_settled, after > before
 
 
 def gii_iteration(model: ForwardModel, modes: Modes, options: GiiOptions, judged: tuple[str, ...]) -> Iteration:

@@ -6,12 +6,10 @@ import numpy as np
 
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.retrieval.iteration import Iteration
+from geo_ishai.retrieval.iteration import STALLED, Iteration
 from geo_ishai.retrieval.observations import Observations, Retrieval
 from geo_ishai.retrieval.regression import Coefficients, first_guess_predictors, ozone_only, ozone_predictors
 from geo_ishai.rtm.protocol import ForwardModel, Jacobians
-
-_STALLED = 0.025  # K2: a smaller change of the residual ends the iteration
 
 
 @dataclass(frozen=True)
@@ -79,8 +77,8 @@ class IshaiSolver:
             background, mean_error[land.view(np.uint8)], land, self._options.max_relative_humidity
         )
 
-    def _stopping_rule(self, before: Floats, after: Floats) -> tuple[Booleans, Booleans]:
-        return (after < self._options.max_residual) | (np.abs(after - before) < _STALLED), after > before
+    def _stopping_rule(self, before: Floats, after: Floats, is_last: bool) -> tuple[Booleans, Booleans]:
+        return (after < self._options.max_residual) | (np.abs(after - before) < STALLED), after > before
 
 
 def regress_ozone(

@@ -12,8 +12,11 @@ from geo_ishai.retrieval.modes import Modes, linear_change
 from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, mean_square
 from geo_ishai.rtm.protocol import ForwardModel, Jacobians
 
-# From the mean square misfits (column,) in K2 before and after a step: which columns have converged, which diverged.
-StoppingRule = Callable[[Floats, Floats], tuple[Booleans, Booleans]]
+# From the mean square misfits (column,) in K2 before and after a step, and whether it was the last one allowed: which
+# columns have converged, and which diverged.
+StoppingRule = Callable[[Floats, Floats, bool], tuple[Booleans, Booleans]]
+
+STALLED = 0.025  # K2: a smaller change of the mean square misfit is no progress
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Iteration:
                 columns[active] = moved = self.modes.move(origin, amplitudes, seen.land, self.max_relative_humidity)
                 simulated[active] = self.model.simulate(moved, seen.zenith, seen.emissivity)
                 after = mean_square(_misfit(seen, simulated[active])[:, self.residual_channels])
-                converged, diverged = self.stopping_rule(residual[active], after)
+                converged, diverged = self.stopping_rule(residual[active], after, step + 1 == self.max_iterations)
                 outcome[index[diverged | ~np.isfinite(after)]] = Outcome.DIVERGED
                 outcome[index[converged]] = Outcome.CONVERGED
                 iterations[active] += 1

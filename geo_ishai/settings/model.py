@@ -141,6 +141,9 @@ class ModelConfig:
         "iSHAI counts the water-vapour and CO2 channels, GII all.",
     )
     max_iterations: int = _keyword(3, number(0, 20, whole=True), "Most iterations of the physical step.", gii=5)
+    max_residual: float = _keyword(
+        0.16, number(0, 1000), "Iteration stops when the mean square misfit of all channels is below this, in K2."
+    )
     max_relative_humidity: float = _keyword(
         100.0, number(50, 200), "The limit of retrieved humidity, in per cent over water.", gii=95.0
     )
@@ -160,9 +163,6 @@ class ModelConfig:
         choice("BACKGROUND", "FIRST_GUESS"),
         "What the physical step weighs the observations against. FIRST_GUESS is as specified, and uses them twice.",
     )
-    max_residual: float = _keyword(
-        0.16, number(0, 1000), "Iteration stops when the mean square misfit of all channels is below this, in K2."
-    )
     temperature_eofs: int = _keyword(8, _EOF_COUNT, "EOFs of temperature that the physical step adjusts.")
     humidity_eofs: int = _keyword(15, _EOF_COUNT, "EOFs of humidity.")
     post_proc_method: int = _keyword(
@@ -179,7 +179,7 @@ class ModelConfig:
     gii_rms_threshold: float = _keyword(
         1.0,
         number(0, 1000),
-        "An iteration is accepted when it misses by less than this, in K: the root of the mean square, not of the sum.",
+        "A result must miss by less than this, in K: the root of the mean square, not of the sum.",
         section="GII",
     )
     gii_min_clear_percent: float = _keyword(50.0, number(0, 100), "A FOR is clear when at least this share of it is.")

@@ -201,9 +201,11 @@ def test_a_truncated_file_is_named_in_one_line(copied, tmp_path, reader, share, 
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_truncated_prologue_is_the_file_that_is_blamed(copied, tmp_path):
+@pytest.mark.parametrize("is_preallocated", [False, True])
+def test_a_truncated_prologue_is_the_file_that_is_blamed(copied, tmp_path, is_preallocated):
     copied("seviri_l1b_hrit")
-    truncate(next(tmp_path.glob("*-PRO*")))
+    whole = (path := next(tmp_path.glob("*-PRO*"))).read_bytes()
+    path.write_bytes(whole[:200_000].ljust(len(whole) * is_preallocated, b"\0"))
     with pytest.raises(DamagedInputError, match="-PRO_"):
         read(tmp_path)
 

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.core.imagery import Sky
@@ -104,6 +105,14 @@ def test_a_cma_on_another_grid_is_refused(abi, tmp_path, shift, scale, words):
     moved = replace(grid, x_left=grid.x_left + shift * grid.x_step, x_step=scale * grid.x_step)
     write_cma(replace(abi[0], grid=moved), C, SLOT, REGION.id, tmp_path)
     with pytest.raises(DamagedInputError, match=words):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("axis", ["ny", "nx"])
+def test_a_cma_that_a_tool_has_flipped_is_refused(abi, tmp_path, axis):
+    (path,) = tmp_path.glob("*CMA*")
+    xr.load_dataset(path, decode_cf=False).isel({axis: slice(None, None, -1)}).to_netcdf(path)
+    with pytest.raises(DamagedInputError, match=f"flipped: its {axis}"):
         read(tmp_path)
 
 

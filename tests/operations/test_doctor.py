@@ -62,3 +62,8 @@ def test_it_says_how_to_get_pyrttov(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pyrttov", None)
     outcome = rttov_doctor(path)
     assert outcome.code == 2 and "NWP SAF" in outcome.stdout
+
+
+def test_it_finds_forecast_values_that_a_run_would_refuse(abi_slot):
+    outcome = doctor(abi_slot, abi_slot.tree, "--set", "GRIB_CODE_SKT=sp")
+    assert outcome.code == 4 and "skin temperature" in outcome.stdout

@@ -126,7 +126,7 @@ def assert_same_product(path, expected):
 
 def test_a_worker_killed_mid_run_loses_nothing(archive, scheduler, mishaps, tmp_path):
     tree, singles = archive
-    with mishap(mishaps, SLOTS[1], "kill_once"), mishap(mishaps, SLOTS[2], "warn"):
+    with mishap(mishaps, SLOTS[1], "kill_once"):
         outcome = geo_ishai(*arguments(tree, tmp_path, "--scheduler", scheduler, "--json"))
     assert (outcome.code, outcome.errors) == (0, [])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["LOG", *(path.name for path in singles)]
@@ -140,8 +140,14 @@ def test_a_worker_killed_mid_run_loses_nothing(archive, scheduler, mishaps, tmp_
     assert [entry["files"] for entry in slots] == [[str(tmp_path / path.name)] for path in singles]
     assert slots[1]["attempts"] > 1
     assert slots[0]["quality"] == pytest.approx(xr.load_dataset(singles[0]).product_quality, abs=0.01)
-    assert f"WARNING {iso_time(SLOTS[2])}: something is odd" in outcome.stderr
     assert "slots per hour" in outcome.stderr
+
+
+def test_a_workers_warning_reaches_the_log_and_the_report(archive, scheduler, mishaps, tmp_path):
+    with mishap(mishaps, SLOTS[0], "warn"):
+        outcome = geo_ishai(*arguments(archive[0], tmp_path, "--scheduler", scheduler, end=SLOTS[0]))
+    assert f"WARNING {iso_time(SLOTS[0])}: something is odd" in outcome.stderr
+    assert read_report(tmp_path)["slots"][0]["warnings"] == ["something is odd"]
 
 
 def test_bad_slots_do_not_fail_their_neighbours(archive, scheduler, mishaps, tmp_path):

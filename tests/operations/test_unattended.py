@@ -12,6 +12,8 @@ import threading
 import time
 from dataclasses import replace
 
+import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -117,6 +119,16 @@ def test_every_warning_is_also_in_the_summary_and_the_product(own_slot, tmp_path
     logged = [line.partition(" WARNING ")[2] for line in outcome.stderr.splitlines() if " WARNING " in line]
     assert all(any(words in line for line in logged) for words in ("LSIZE_FRO", "off the grid", "far from normal"))
     assert summary["warnings"] == logged == xr.load_dataset(summary["files"][0]).warnings.splitlines()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "name", "words"), [("*CMA*.nc", "cma", "a value in the cloud mask"), ("*C08*", "Rad", "a channel")]
+)
+def test_input_that_is_there_but_half_empty_is_warned_of(own_slot, tmp_path, pattern, name, words):
+    with netCDF4.Dataset(next(own_slot.tree.rglob(pattern)), "a") as dataset:
+        dataset[name][:, :40] = np.ma.masked
+    outcome = geo_ishai(*slot_arguments(own_slot, tmp_path / "out"), "--quiet")
+    assert outcome.code == 0 and outcome.stderr.endswith(f"WARNING 50 % of the pixels in view lack {words}\n")
 
 
 def test_an_output_folder_that_cannot_be_made_exits_5(abi_slot, tmp_path):

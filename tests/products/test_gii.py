@@ -5,7 +5,9 @@ import pytest
 import satpy
 import xarray as xr
 
+import geo_ishai
 from geo_ishai.core.imagery import Sky
+from geo_ishai.pictures.product import open_products
 from tests.support import flagged, make_product, run_slot, small_slot
 
 NAMES = {"prec_water_total": "tpw", "prec_water_mid": "ml", "prec_water_high": "hl", "total_ozone": "toz"}
@@ -47,6 +49,9 @@ def test_layer_bounds_move_water_between_layers(abi_slot, tmp_path):
     moved = make_product(abi_slot, tmp_path / "b", "gii", GII_LAYER_BOUNDS="500 300", COMPUTE_TOZ=0)
     np.testing.assert_allclose(moved.prec_water_low, usual.prec_water_low + usual.prec_water_mid, atol=0.02)
     np.testing.assert_allclose(moved.prec_water_total, usual.prec_water_total, atol=0.011)
+    with open_products(next((tmp_path / "b").glob("*.nc"))) as (drawn,):
+        high = drawn.fields["prec_water_high"]
+    assert "above 300 hPa" in high.long_name and 0.02 < moved.prec_water_high.max() / high.shown[1] < 1
     assert "500 to 300 hPa" in moved.prec_water_mid.long_name and moved.total_ozone.isnull().all()
 
 
@@ -119,3 +124,21 @@ def test_boxes_say_why_their_pixels_were_left_out(tmp_path):
     beyond = (zenith > limit).reshape(30, 3, 30, 3)
     np.testing.assert_array_equal(flagged(product.status_flag, "beyond_zenith_limit"), beyond.any(axis=(1, 3)))
     assert product.k_index.isnull().values[beyond.all(axis=(1, 3))].all()
+
+
+def test_the_count_of_iterations_draws_no_front_in_a_real_image(reference_data):
+    folders = geo_ishai.Folders.locate(reference_data / "real" / "abi_california")
+    product = geo_ishai.process_slot("2019-10-27T20:00", "region.cfg", "model.cfm", product="gii", folders=folders)
+    jump, count_changes = (abs(np.diff(product[name], axis=0)) for name in ("prec_water_total", "number_of_iterations"))
+    assert np.nanmedian(jump[count_changes > 0]) < 2.5 * np.nanmedian(jump[count_changes == 0])
+
+
+def test_a_large_first_step_is_refined_unless_the_specified_rule_is_asked_for(tmp_path):
+    simulated = small_slot(tmp_path, humidity_bias=1.0, cloud_fraction=0, error_scale=0.3)
+    refined, specified = (
+        make_product(simulated, tmp_path / str(limit), "gii", GII_RMS_THRESHOLD=10, MAX_RESIDUAL=limit)
+        for limit in (0.16, 1000)
+    )
+    assert specified.number_of_iterations.max() == 1 < refined.number_of_iterations.median()
+    truth = simulated.truth(*(3 * axis.ravel() + 1 for axis in np.indices((16, 20))))["tpw"].reshape(16, 20)
+    assert abs(refined.prec_water_total - truth).mean() < abs(specified.prec_water_total - truth).mean()

@@ -144,7 +144,7 @@ def test_the_first_guess_alone_improves_on_the_background(trained, model, case):
 
 def test_gii_accepts_fails_and_limits_humidity_as_specified(trained, model, case):
     pairs, seen = case
-    result = gii_iteration(model, trained.modes, GiiOptions(0.5, 0.15, 2, 0.95), model.channels).run(
+    result = gii_iteration(model, trained.modes, GiiOptions(0.5, 0.15, 2, 0.95, 0.16), model.channels).run(
         seen, pairs.background
     )
     before, after = (

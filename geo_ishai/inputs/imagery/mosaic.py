@@ -94,7 +94,11 @@ class Mosaic:
         for header in self.scan.headers:
             (file,) = self.scan.holding(header).values()
             with blame(f"image file {file.path}"), unpacked(file.path) as path:
-                handlers.append(open_handler(file.reader, path))
+                handlers.append(handler := open_handler(file.reader, path))
+                # satpy first uses this when it places a segment, which would then get the blame.
+                prologue = getattr(handler, "prologue", None)
+                if prologue and not 6300 < prologue["GeometricProcessing"]["EarthModel"]["EquatorialRadius"] < 6400:
+                    raise ValueError("its model of the Earth is impossible")
         return handlers
 
     def _disc(self, file: ImageFile, grid: Grid) -> Grid:

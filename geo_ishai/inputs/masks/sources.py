@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from geo_ishai.core.errors import DamagedInputError
-from geo_ishai.core.netcdf import open_netcdf
+from geo_ishai.core.netcdf import open_netcdf, read_floats
 from geo_ishai.core.satellites import Platform, match_platform
 from geo_ishai.core.times import iso_time
 from geo_ishai.inputs.imagery.geometry import LARGEST_SIDE, Layout, area_layout, make_layout
@@ -82,7 +82,17 @@ def _nwc_source(dataset: Any, file: CloudFile, what: str, name: str) -> Source:
     if lacking := [key for key in ("a", "b", "h", "lon_0") if key not in projection]:
         raise DamagedInputError(f"{what} lacks +{', +'.join(lacking)} in its gdal_projection")
     layout = make_layout(projection, tuple(float(attributes[corner]) for corner in _CORNERS), shape)
+    _check_direction(dataset, layout, what)
     return Source(what, layout, lambda key: _NwcField(dataset[key], shape) if key in dataset.variables else None)
+
+
+def _check_direction(dataset: Any, layout: Layout, what: str) -> None:
+    """A tool that turns the array round keeps its coordinates right, but leaves the corner attributes as they were."""
+    for name, rises in (("ny", layout.south_first), ("nx", not layout.east_first)):
+        if name in dataset.variables and hasattr(dataset[name], "units"):
+            change = np.diff(read_floats(dataset, name))
+            if (change < 0 if rises else change > 0).any():
+                raise DamagedInputError(f"{what} has been flipped: its {name} runs against its gdal corner attributes")
 
 
 def _satpy_source(path: Path, file: CloudFile, what: str, names: tuple[str, ...]) -> Source:

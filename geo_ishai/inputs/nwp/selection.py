@@ -70,7 +70,7 @@ def find_forecast(slot: datetime, folders: Sequence[Path], options: NwpOptions) 
     for choice in fresh:
         if not any(step.problem for step in choice):
             notes = [*_notes(choice, partial), *_passed_over(choice, fresh, partial)]
-            notes += [f"left out: {error}" for valid, error in faults if valid in {step.valid for step in choice}]
+            notes += [f"left out: {error}" for valid, error in faults if choice[0].valid <= valid <= choice[-1].valid]
             return ForecastFiles(
                 slot, _weighted(slot, choice), tuple(dict.fromkeys(notes)), not partial.isdisjoint(choice)
             )

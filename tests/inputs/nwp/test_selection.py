@@ -27,6 +27,14 @@ def chosen(found):
     return [((part.run - RUN) / timedelta(hours=1), part.step.lead_hours) for part in found.steps]
 
 
+def test_a_cut_step_that_is_bridged_is_named(tmp_path, grid):
+    for lead in 3, 9:
+        write(tmp_path / f"whole{lead}", grid.step(lead))
+    write(tmp_path / "cut", [*grid.step(6)[:-1], grid.step(6)[-1][:-50]])
+    found = find(tmp_path, 6)
+    assert chosen(found) == [(0, 3), (0, 9)] and "cut is truncated" in found.notes[0]
+
+
 def test_steps_are_chosen_by_content_and_weighted_by_time(tmp_path, grid):
     for name, lead in ("_000.grib", 9), ("_009.grib", 3), ("x", 6), ("y", 12):
         write(tmp_path / name, grid.step(lead))

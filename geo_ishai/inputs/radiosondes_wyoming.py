@@ -18,7 +18,7 @@ _TITLE = re.compile(
     re.MULTILINE,
 )
 _TAG = re.compile(r"</?[A-Za-z!][^<>]*>")
-_ROW = re.compile(r"\s*\d")
+_ROW = re.compile(r"[-.*\s]*\d")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u2212": "-"})  # of text that was copied from a web page
 _CSV_COLUMNS = ("pressure_hPa", "temperature_C", "dew point temperature_C", "relative humidity_%")
 _LIST_COLUMNS = ("PRES", "TEMP", "DWPT", "RELH")

@@ -117,6 +117,12 @@ def test_text_saved_by_powershell(read, write):
     assert list(sonde.pressure) == [500, 850, 956]
 
 
+@pytest.mark.parametrize("pressure", ["*******", "-9999.0"])
+def test_a_row_without_a_pressure_does_not_end_the_ascent(read, pressure):
+    (sonde,) = read(older_listing(TIME, 40, -3, LEVELS).replace("  850.0", pressure))
+    assert list(sonde.pressure) == [500, 956]
+
+
 def test_impossible_and_repeated_levels(read):
     levels = [(950, 10, None), (950, 10, 5), (900, 99.9, 0), (800, 0, 9), (700, -5, -9)]
     (sonde,) = read(older_listing(TIME, 40, -3, levels))

@@ -35,6 +35,13 @@ def geo_ishai(*arguments):
             return Outcome(stop.code, stdout.getvalue(), stderr.getvalue())
 
 
+def succeed(*arguments):
+    """Run a command that must not fail."""
+    outcome = geo_ishai(*arguments)
+    assert outcome.code == 0, outcome.stderr
+    return outcome
+
+
 def small_slot(tree, **changes):
     """A simulated slot of 48 x 60 pixels, by default of ABI, which is the quickest to write and read."""
     return write_simulated_slot(tree, Scenario(**{"platform": "GOES-16", "size": (48, 60)} | changes))
@@ -48,8 +55,7 @@ def slot_arguments(simulated, output, product="ishai", **keywords):
 
 def run_slot(simulated, output, product="ishai", **keywords):
     """Make a product with these keywords, and return its path."""
-    outcome = geo_ishai(*slot_arguments(simulated, output, product, **keywords))
-    assert outcome.code == 0, outcome.stderr
+    succeed(*slot_arguments(simulated, output, product, **keywords))
     return next(path for path in sorted(output.glob("*.nc")) if "PROFILES" not in path.name)
 
 

@@ -1,10 +1,10 @@
 """The manual is current, its links lead somewhere, and its examples run."""
 
 import re
-import runpy
 from pathlib import Path
 
 import pytest
+from write_reference import pages
 
 from tests.support import geo_ishai
 
@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_generated_pages_are_current():
-    for path, text in runpy.run_path(ROOT / "scripts" / "write_reference.py")["pages"]().items():
+    for path, text in pages().items():
         assert path.read_text(encoding="utf-8") == text, f"{path.name} is out of date: run `make docs`"
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from PIL import Image
 
 from geo_ishai import simulate
-from tests.support import column_table, geo_ishai, make_product, small_slot
+from tests.support import column_table, make_product, small_slot, succeed
 
 STORED = Path(__file__).with_name("stored") / "1"
 PRODUCTS = {"ishai": "iSHAI", "gii": "GII", "fth": "FTH"}
@@ -19,12 +19,6 @@ PRODUCTS = {"ishai": "iSHAI", "gii": "GII", "fth": "FTH"}
 
 def stored(label):
     return STORED / f"S_NWC_{label}_GOES16_DEMO-NR_20221011T010000Z.nc"
-
-
-def succeed(*arguments):
-    outcome = geo_ishai(*arguments)
-    assert outcome.code == 0, outcome.stderr
-    return outcome
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
+from geo_ishai.core.text import encodable
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _FOLDERS = {
@@ -43,4 +45,4 @@ def report_options(command: Command) -> Command:
 def command_line() -> str:
     """The command as it was typed, in valid Unicode."""
     typed = shlex.join(["geo-ishai", *(click.get_current_context().obj or ())])
-    return typed.encode(errors="replace").decode()
+    return encodable(typed)

@@ -78,6 +78,11 @@ class Grid:
         zenith = np.degrees(np.arccos(np.minimum((to_x * x + to_y * y - z * normal_z) / lengths, 1)))
         return latitude, longitude, zenith
 
+    def sample(self, most: int) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes (line, column) of up to `most` evenly spread places each way; NaN in space."""
+        line, column = (np.linspace(0, size - 1, min(size, most)) for size in self.shape)
+        return self.locate(line[:, None], column)[:2]
+
     def pixel_at(self, latitude: ArrayLike, longitude: ArrayLike) -> tuple[Floats, Floats]:
         """Fractional line and column of places, with whole numbers at pixel centres; NaN where out of sight."""
         import pyproj

@@ -37,6 +37,11 @@ def read_lines(path: Path, what: str) -> list[str]:
     return re.split(r"\r*\n|\r", text)
 
 
+def encodable(text: str) -> str:
+    """With `?` for the bytes of an argument or path that the locale could not decode, which no file can store."""
+    return text.encode(errors="replace").decode()
+
+
 def marked_encoding(start: bytes) -> str:
     """The encoding that a file's first four bytes declare, or else UTF-8. Decoding with it drops the mark."""
     return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), "utf-8-sig")

@@ -118,8 +118,7 @@ def examine_rttov(satellite: Platform, coefficients: Path) -> Finding:
 
 def _try_forecast(files: ForecastFiles, grid: Grid, threads: int) -> Iterator[str]:
     """Decode it at a sample of the region's places, since headers do not show impossible values."""
-    line, column = (np.linspace(0, size - 1, min(size, _SAMPLED_SIDE)) for size in grid.shape)
-    latitude, longitude, _ = grid.locate(line[:, None], column)
+    latitude, longitude = grid.sample(_SAMPLED_SIDE)
     places = latitude[np.isfinite(latitude)], longitude[np.isfinite(latitude)]
     forecast = read_forecast(files, *places, threads=threads)
     yield from (note for note in forecast.notes if note not in files.notes)

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from geo_ishai.core import notices
 from geo_ishai.core.cache import CACHE_VARIABLE
 from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, describe_failure
 from geo_ishai.core.notices import collected_warnings, warn
@@ -22,7 +23,7 @@ from geo_ishai.operations.slot import run_job
 from geo_ishai.products.job import Job
 
 # The command reports a slot's warnings. Without any handler, Python would print them from the worker too.
-logging.getLogger("geo_ishai.core.notices").addHandler(logging.NullHandler())
+notices.logger.addHandler(logging.NullHandler())
 
 # netCDF and HDF5 are not thread-safe, and one process may hold several workers or serve several runs.
 _ONE_SLOT = threading.Lock()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geo_ishai.core.netcdf import format_attributes
+from geo_ishai.core.text import encodable
 from geo_ishai.core.times import iso_time
 from geo_ishai.core.version import __version__
 from geo_ishai.products.slot import Slot
@@ -46,8 +47,8 @@ def slot_attributes(slot: Slot) -> dict[str, Any]:
             "cloud_mask": slot.mask.kind,
             "input_files": "\n".join(dict.fromkeys(path.name for path in inputs)) or "a satpy Scene in memory",
             "region_settings": job.region.as_text(),
-            "model_settings": job.config.as_text().encode(errors="replace").decode(),
-            "warnings": "\n".join(slot.warnings).encode(errors="replace").decode() or "none",
+            "model_settings": encodable(job.config.as_text()),
+            "warnings": encodable("\n".join(slot.warnings)) or "none",
         }
         | slot.record
         | simulated
@@ -81,8 +82,7 @@ def product_attributes(slot: Slot, label: str, title: str, file_name: str, score
 def _bounds(slot: Slot) -> dict[str, Any]:
     """From a sample of pixels. Across the date line the western bound is the larger, as ACDD has it."""
     grid = slot.image.grid
-    line, column = (np.linspace(0, size - 1, min(size, 250)) for size in grid.shape)
-    latitude, longitude, _ = grid.locate(line[:, None], column)
+    latitude, longitude = grid.sample(250)
     if np.isnan(latitude).all():
         return {}
     eastward = (longitude - grid.longitude + 180) % 360 - 180

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geo_ishai.core.satellites import match_platform
+from geo_ishai.core.text import encodable
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -119,7 +120,7 @@ def _word(text: str, _: Path) -> str:
 
 
 SWITCH = ValueType("0, 1 (or no, yes, false, true, off, on)", _switch, lambda value: str(int(value)))
-TEXT = ValueType("any text", lambda text, _: text.encode(errors="replace").decode(), lambda text: f'"{text}"')
+TEXT = ValueType("any text", lambda text, _: encodable(text), lambda text: f'"{text}"')
 PATH = ValueType("a path", _existing_path, lambda path: f'"{path}"')
 PLATFORM = ValueType("a platform", _platform)
 CHANNEL = ValueType("a channel's name in satpy", _word)

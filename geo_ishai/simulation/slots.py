@@ -18,7 +18,7 @@ from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.core.grid import Grid
 from geo_ishai.core.imagery import Image, Sky
 from geo_ishai.core.satellites import Platform, find_platform
-from geo_ishai.core.threads import available_cores, blocks, map_in_order
+from geo_ishai.core.threads import available_cores, map_in_order, strips
 from geo_ishai.inputs.emissivity import open_emissivity
 from geo_ishai.inputs.nwp.forecast import Forecast, list_steps, read_whole_forecast
 from geo_ishai.inputs.surface import surface_at
@@ -140,7 +140,7 @@ def _observe(
         temperatures[:, *pixel] = (observed + bias + noise * random.standard_normal(observed.shape)).T
         sky[pixel], cloud_pressure[pixel] = np.where(cloudy, Sky.CLOUDY, Sky.CLEAR), np.where(cloudy, top, np.nan)
 
-    list(map_in_order(fill, blocks(grid.lines, max(_PIXELS_AT_ONCE // grid.columns, 1)), available_cores()))
+    list(map_in_order(fill, strips(grid.shape, _PIXELS_AT_ONCE), available_cores()))
     end = scenario.slot + timedelta(minutes=4)
     image = Image(platform, grid, dict(zip(names, temperatures, strict=True)), grid.longitude, scenario.slot, end)
     return image, sky, cloud_pressure

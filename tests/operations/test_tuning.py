@@ -25,7 +25,7 @@ from geo_ishai.settings.points import read_points
 from tests.inputs.nwp import test_era5
 from tests.rtm import fake_pyrttov
 from tests.sonde_text import FORMATS, igra, older_listing
-from tests.support import geo_ishai, make_product, run_slot, small_slot
+from tests.support import geo_ishai, make_product, run_slot, small_slot, succeed
 
 NOON = datetime(2022, 10, 11, 12, tzinfo=UTC)
 BIAS = {"WV_062": 0.8, "WV_073": -0.5, "IR_097": 0.0, "IR_108": 0.4, "IR_120": 0.0, "IR_134": -1.2}
@@ -53,12 +53,6 @@ def past(tmp_path_factory):
         analyses=root / "truth",
         forecasts=root / "import" / "NWP_data",
     )
-
-
-def succeed(*arguments):
-    outcome = geo_ishai(*arguments)
-    assert outcome.code == 0, outcome.stderr
-    return outcome
 
 
 def refused(code, words, *arguments):

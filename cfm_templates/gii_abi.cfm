@@ -8,7 +8,7 @@ CSIZE_FOR               3             # columns; 1 and 1 retrieve every pixel
 GII_MIN_CLEAR_PERCENT   50            # a FOR with less clear sky counts as cloudy
 
 GII_RMS_THRESHOLD       1.0           # K: a FOR that cannot fit better than this has failed
-MAX_ITERATIONS          5             # after which a FOR has failed
+MAX_ITERATIONS          5             # a FOR that is then beyond the threshold has failed
 GII_LAYER_BOUNDS        850 500       # hPa, between the three layers of water
 COMPUTE_TOZ             1             # total ozone, over low and middle cloud too
 GII_MIN_CLOUD_PRESSURE  400           # hPa: no ozone over higher cloud

@@ -1,4 +1,4 @@
-# iSHAI with the 2 + 3 + 1 EOFs of NWC/GEO 2016, for comparison. docs/accuracy.md says what they cost.
+# iSHAI with the 2 + 3 + 1 EOFs of NWC/GEO 2016, for comparison.
 # Keywords that are left out have their defaults; `geo-ishai doctor SLOT REGION MODEL` prints them all.
 
 TEMPERATURE_EOFS        2             # that the physical step adjusts

@@ -41,7 +41,8 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _spell(value: Any, names: tuple[str, ...]) -> str:
     """Text that differs if the value does. Of a module or class, only the attributes in `names` count."""
-    value = getattr(value, "py_func", value)  # another kernel
+    if hasattr(value, "py_func"):  # once cached, it has nothing to link with
+        raise TypeError(f"a kernel cannot call the kernel {value.__name__}: make that a formula")
     match value:
         case CodeType():
             return _spell([value.co_code, value.co_consts, value.co_names, value.co_varnames], names)

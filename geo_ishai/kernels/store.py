@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 _NUMBA_SETTINGS: Any = config  # it makes its attributes as it loads
 
-_FORMAT = 2
+_FORMAT = 3
 _LIMIT_BYTES = 256 * 2**20  # in each folder; all kernels for one release and processor take a few per cent of it
 
 _TRIAL = "a trial", bytes(2**16)  # the size of a usual kernel
@@ -102,7 +102,7 @@ class KernelStore(caching.NullCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if not data.library.has_dynamic_globals:  # addresses mean nothing to another process
-            _keep(self._key(sig, data.codegen), serialize.dumps((_outside_symbols(data.library), data._reduce())))
+            _keep(self._key(sig, data.codegen), serialize.dumps((_outside_symbols(data.library), _machine_code(data))))
 
     def _key(self, signature: Any, codegen: Any) -> str:
         function = self._function
@@ -122,6 +122,16 @@ class _Unpickler(pickle.Unpickler):
         if (module, name) != ("numba.core.environment", "_rebuild_env"):
             return found
         return lambda home, *rest: found("numba" if str(home).startswith("numba.") else home, *rest)
+
+
+def _machine_code(result: Any) -> tuple[Any, ...]:
+    """What numba stores, less the bitcode by which one kernel could call another: parsing it is most of a load."""
+    library, *rest = result._reduce()
+    match library:
+        case (name, "object", (code, bytes())):
+            entry_only = llvmlite.binding.parse_assembly(f'@"{result.fndesc.llvm_cpython_wrapper_name}" = global i8 0')
+            library = name, "object", (code, entry_only.as_bitcode())
+    return library, *rest
 
 
 def _outside_symbols(library: Any) -> list[str] | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.core.grid import Grid
-from geo_ishai.kernels.compiled import kernel
+from geo_ishai.kernels.compiled import formula, kernel
 from geo_ishai.retrieval.distances import error_correlation
 from geo_ishai.retrieval.regard import FieldsOfRegard
 
@@ -122,7 +122,7 @@ def _interpolate(planes: Floats, row: Floats, column: Floats) -> Floats:
     return values
 
 
-@kernel
+@formula
 def _corner(row: float, column: float, planes: Floats, corner: int) -> tuple[int, int, np.float32]:
     """One of the four cells around a fractional place, and its bilinear weight. The edge's cells go on beyond it."""
     top, left = np.floor(row), np.floor(column)

@@ -22,7 +22,7 @@ from geo_ishai.kernels.compiled import formula, kernel
 def scaled(x, offset=0):
     return made_facts.FACTOR * x + offset
 
-@kernel
+@formula
 def looked_up(x):
     return made_facts.TABLE[x] + 0
 """,
@@ -84,6 +84,11 @@ def test_a_kernel_follows_what_it_uses_in_other_files_and_nothing_else(fresh, ol
     assert result_and_compilations(fresh(old, new)) == expected
 
 
+def test_a_kernel_that_calls_another_is_refused_at_once_and_not_when_that_one_is_first_cached(fresh):
+    with pytest.raises(TypeError, match="looked_up: make that a formula"):
+        fresh("@formula\ndef looked_up", "@kernel\ndef looked_up").total(1)
+
+
 def test_it_follows_the_order_of_a_named_tuple(fresh):
     assert fresh().first(namedtuple("Pair", "a b")(1, 2.0)) == 1
     assert fresh().first(namedtuple("Pair", "b a")(1, 2.0)) == 2
@@ -130,8 +135,8 @@ def test_the_next_folder_serves_when_one_cannot(fresh, folder, monkeypatch):
 )
 def test_all_of_numba_is_loaded_only_for_code_that_may_need_it(fresh, monkeypatch, symbols, refreshes):
     monkeypatch.setattr(store, "_outside_symbols", lambda library: symbols)
-    assert fresh().looked_up(1) == 20
+    assert fresh().total(1) == 22
     calls = []
     monkeypatch.setattr(store.registry.cpu_target.target_context, "refresh", lambda: calls.append(1))
-    assert fresh().looked_up(1) == 20
+    assert fresh().total(1) == 22
     assert len(calls) == refreshes

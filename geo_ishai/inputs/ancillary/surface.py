@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.netcdf import open_versioned
 from geo_ishai.core.resources import DATA
-from geo_ishai.kernels.compiled import kernel
+from geo_ishai.kernels.compiled import formula, kernel
 
 SURFACE_FILE = DATA / "surface.nc"
 WATER = 0  # the IGBP class of seas and lakes
@@ -88,7 +88,7 @@ def _cover_and_coast(latitude: ArrayLike, longitude: ArrayLike) -> tuple[NDArray
     return cover.reshape(shape), coast.reshape(shape)
 
 
-@kernel
+@formula
 def _position(latitude: float, longitude: float, rows: int, columns: int) -> tuple[float, float]:
     """Distance from the map's north and west edges, in cells; -1 for a place that is not on the Earth."""
     if not (abs(latitude) <= 90.0 and abs(longitude) <= 1e4):

@@ -1,7 +1,5 @@
 """The `geo-ishai` command. Subcommands load when they are called, so that `--help` needs no science."""
 
-import atexit
-import gc
 import importlib
 import os
 import sys
@@ -11,7 +9,7 @@ from typing import Any, NoReturn, cast
 import click
 
 from geo_ishai.cli.reporting import guarded
-from geo_ishai.core.threads import keep_freed_memory
+from geo_ishai.core.memory import tune_memory
 from geo_ishai.core.version import __version__
 
 # name: module and attribute
@@ -89,10 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # The work is split over threads of our own; a pool in BLAS would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
-        # Imports make a million long-lived objects, which the collector would search again and again, and at exit.
-        gc.set_threshold(100_000, 50, 50)
-        atexit.register(gc.freeze)
-        keep_freed_memory()
+        tune_memory()
     typed = list(sys.argv[1:] if arguments is None else arguments)
     if arguments is None and _with_product(typed)[:1] in (["ishai"], ["gii"], ["fth"]):
         for name in _NOT_FOR_ONE_SLOT:

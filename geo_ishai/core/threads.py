@@ -1,8 +1,6 @@
 """Work on bounded blocks, side by side."""
 
-import ctypes
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,19 +11,10 @@ from geo_ishai.core.stopping import raise_if_stopped
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
-
 
 def available_cores() -> int:
     """Cores that this process may use, which under a batch system is fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def keep_freed_memory() -> None:
-    """For a process of our own: stop glibc from giving back each block's arrays, only to fault them in again."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
-        mallopt(_M_TOP_PAD, 64 << 20)
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
 
 
 def blocks(count: int, size: int) -> list[slice]:

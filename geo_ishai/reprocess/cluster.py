@@ -61,6 +61,7 @@ def local_client(workers: int) -> Iterator[Any]:
                     dashboard_address=f"{_LOOPBACK}:0",
                     scheduler_kwargs={"dashboard": False},
                     env={"TMPDIR": scratch},  # so that what a killed worker has unpacked goes too
+                    preload=["geo_ishai.reprocess.preload"],
                     memory_limit=0,  # dask would pause or kill a worker for memory that it cannot spill
                     silence_logs=logging.WARNING if os.environ.get(DEBUG_VARIABLE) else _SILENT,
                 )

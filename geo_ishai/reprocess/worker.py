@@ -1,5 +1,6 @@
 """The part of a reprocessing that runs in a worker process."""
 
+import gc
 import logging
 import os
 import pickle
@@ -89,6 +90,7 @@ def attempt(job: Job, progress: Progress | None = None) -> Outcome:
             if os.environ.get(DEBUG_VARIABLE):
                 warn(f"where it failed:\n{traceback.format_exc()}")
             outcome = Outcome(job.slot, "failed", *describe_failure(error))
+        gc.collect(1)  # the cycles of one slot hold its arrays, and the collector is set to come seldom
         return replace(outcome, seconds=round(time.perf_counter() - start, 3), warnings=tuple(said))
 
 

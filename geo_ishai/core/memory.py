@@ -1,0 +1,19 @@
+"""How a process of our own manages its memory. One that only imports the package is left alone."""
+
+import atexit
+import ctypes
+import gc
+import sys
+
+_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
+
+
+def tune_memory() -> None:
+    """For the command and its local workers, before they import the science."""
+    # Imports make a million long-lived objects, which the collector would search again and again, and at exit.
+    gc.set_threshold(100_000, 50, 50)
+    atexit.register(gc.freeze)
+    # glibc would give back each block's arrays, only to fault them in again.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
+        mallopt(_M_TOP_PAD, 64 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)

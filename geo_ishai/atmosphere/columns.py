@@ -1,7 +1,7 @@
 """The 54 pressure levels, and the atmospheric columns that live on them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,11 @@ LEVEL_COUNT = len(LEVELS)
 Selection = slice | Booleans | Integers
 
 
-def rows_of(values: NDArray[Any], selection: Selection) -> NDArray[Any]:
-    """`values[selection]`. For numbered rows `take` is several times as fast."""
-    is_numbered = isinstance(selection, np.ndarray) and selection.dtype != bool
-    return values.take(selection, axis=0) if is_numbered else values[selection]  # type: ignore[arg-type]
+def rows_of(arrays: Iterable[NDArray[Any] | None], selection: Selection) -> list[Any]:
+    """`values[selection]` of each that is not None. For numbered rows `take` is several times as fast."""
+    if isinstance(selection, np.ndarray) and selection.dtype != bool:
+        return [None if values is None else values.take(selection, axis=0) for values in arrays]
+    return [None if values is None else values[selection] for values in arrays]
 
 
 @dataclass(frozen=True)
@@ -41,22 +42,27 @@ class Columns:
     skin_temperature: Floats  # (column,) K
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            object.__setattr__(self, field.name, np.ascontiguousarray(getattr(self, field.name), dtype=np.float32))
+        parts = vars(self)
+        for name, values in parts.items():
+            parts[name] = np.ascontiguousarray(values, dtype=np.float32)
 
     def __len__(self) -> int:
         return len(self.surface_pressure)
 
     def __getitem__(self, selection: Selection) -> "Columns":
-        return Columns(*(rows_of(getattr(self, field.name), selection) for field in fields(self)))
+        return Columns(*rows_of(vars(self).values(), selection))
 
     def __setitem__(self, selection: Selection, other: "Columns") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[selection] = getattr(other, field.name)
+        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            mine[selection] = theirs
+
+    @property
+    def profiles(self) -> tuple[Floats, Floats, Floats]:
+        return self.temperature, self.humidity, self.ozone
 
     def copy(self) -> "Columns":
-        return Columns(*(getattr(self, field.name).copy() for field in fields(self)))
+        return Columns(*[values.copy() for values in vars(self).values()])
 
     @staticmethod
     def concatenate(parts: Sequence["Columns"]) -> "Columns":
-        return Columns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Columns)))
+        return Columns(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

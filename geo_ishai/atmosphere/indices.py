@@ -17,11 +17,11 @@ EXTRA_INDICES = ("cape", "cin", "tt", "ko", "mb")
 LAYER_BOUNDS = (850.0, 500.0)  # hPa
 
 MIXED_DEPTH = 100.0  # hPa
-_MASS_PER_HPA = 100 / GRAVITY  # kg m-2
-DOBSON_PER_PPMV_HPA = _MASS_PER_HPA / OZONE_PPMV_PER_MASS_RATIO / DOBSON_UNIT
+MASS_PER_HPA = 100 / GRAVITY  # kg m-2
+DOBSON_PER_PPMV_HPA = MASS_PER_HPA / OZONE_PPMV_PER_MASS_RATIO / DOBSON_UNIT
 # A profile must reach this high, and this near to the ground, for a column's total to mean anything.
 _LOWEST_TOP = 300.0
-_LARGEST_SURFACE_GAP = 50.0
+LARGEST_SURFACE_GAP = 50.0
 _TEMPERATURE_STEP, _LOG_HUMIDITY_STEP = 0.25, -0.02  # of finite differences
 
 
@@ -50,11 +50,11 @@ class Diagnostics:
         self._bounds = layer_bounds
         self._level_weights: dict[float, Floats] = {}
         lowest = np.fmax.reduce(self._pressure, axis=1)
-        self._has_ground = self._surface <= lowest + _LARGEST_SURFACE_GAP
+        self._has_ground = self._surface <= lowest + LARGEST_SURFACE_GAP
         self._has_top = self._pressure[:, 0] <= _LOWEST_TOP
         self._bottom = np.where(self._has_ground, self._surface, np.minimum(self._surface, lowest))
         edges = [self._surface, *(np.minimum(self._surface, bound) for bound in (*layer_bounds, 0))]
-        self._water_weights = [layer_weights(self._pressure, edges[n + 1], edges[n], _MASS_PER_HPA) for n in range(3)]
+        self._water_weights = [layer_weights(self._pressure, edges[n + 1], edges[n], MASS_PER_HPA) for n in range(3)]
         # Those of the mixed parcel's temperature, by way of potential temperature, and of its humidity.
         mean = layer_weights(self._pressure, self._surface - MIXED_DEPTH, self._surface, 1 / MIXED_DEPTH)
         to_surface = np.nan_to_num(1 / thermo.exner(self._pressure)) * thermo.exner(self._surface)[:, None]
@@ -153,15 +153,8 @@ class Diagnostics:
         self, temperature: Floats, humidity: Floats, heat: Floats, moisture: Floats, start: Floats | float
     ) -> Gradient:
         """Of the 500 hPa temperature less that of a parcel, which the weights `heat` and `moisture` make."""
-        warmth, wetness = weighted_sum(heat, temperature), weighted_sum(moisture, humidity)
-        trials = (
-            np.stack([warmth, warmth + _TEMPERATURE_STEP, warmth]),
-            np.stack([wetness, wetness, wetness * (1 + _LOG_HUMIDITY_STEP)]),
-        )
-        lifted, warmer, drier = parcel.lifted_temperature(*trials, start, 500.0)
-        per_kelvin, per_humidity = (
-            (warmer - lifted) / _TEMPERATURE_STEP,
-            (drier - lifted) / _LOG_HUMIDITY_STEP / wetness,
+        per_kelvin, per_humidity = lifted_slopes(
+            weighted_sum(heat, temperature), weighted_sum(moisture, humidity), start
         )
         return Gradient(
             self._weights_at(500.0) - heat * per_kelvin[:, None], moisture * -per_humidity[:, None] * humidity
@@ -169,9 +162,7 @@ class Diagnostics:
 
     def _dew_slope(self, humidity: Floats, pressure: float) -> Floats:
         """Change of dew point with humidity, (column, 1)."""
-        here = weighted_sum(self._weights_at(pressure), humidity)
-        change = thermo.dew_point(here * (1 + _LOG_HUMIDITY_STEP), pressure) - thermo.dew_point(here, pressure)
-        return (change / (here * _LOG_HUMIDITY_STEP))[:, None]
+        return dew_point_slope(weighted_sum(self._weights_at(pressure), humidity), pressure)[:, None]
 
     def _dew_point(self, humidity: Floats, pressure: float) -> Floats:
         return thermo.dew_point(self._at(humidity, pressure), pressure)
@@ -188,6 +179,22 @@ class Diagnostics:
         if pressure not in self._level_weights:
             self._level_weights[pressure] = level_weights(self._pressure, np.full(1, pressure, dtype=np.float32))
         return self._level_weights[pressure]
+
+
+def lifted_slopes(temperature: Floats, humidity: Floats, start: Floats | float) -> tuple[Floats, Floats]:
+    """How the temperature at 500 hPa of parcels changes with that at their start, and with their humidity."""
+    trials = (
+        np.stack([temperature, temperature + _TEMPERATURE_STEP, temperature]),
+        np.stack([humidity, humidity, humidity * (1 + _LOG_HUMIDITY_STEP)]),
+    )
+    lifted, warmer, drier = parcel.lifted_temperature(*trials, start, 500.0)
+    return (warmer - lifted) / _TEMPERATURE_STEP, (drier - lifted) / _LOG_HUMIDITY_STEP / humidity
+
+
+def dew_point_slope(humidity: Floats, pressure: Floats | float) -> Floats:
+    """Its change with humidity."""
+    change = thermo.dew_point(humidity * (1 + _LOG_HUMIDITY_STEP), pressure) - thermo.dew_point(humidity, pressure)
+    return change / (humidity * _LOG_HUMIDITY_STEP)
 
 
 def ozone_gradient(columns: Columns) -> Gradient:

@@ -15,6 +15,7 @@ _LOG_BOTTOM = float(np.log(1100.0))
 _LOG_STEP = 0.025
 _ROWS = 140  # up to 34 hPa
 _BOTTOM_TEMPERATURES = np.arange(170.0, 325.0, 0.5)
+_USUAL_ADIABAT = float(np.searchsorted(_BOTTOM_TEMPERATURES, 295.0))
 _HIGHEST_PARCEL = 50.0
 _CLOSING_PRESSURE = 300.0
 
@@ -78,18 +79,20 @@ def _row(log_pressure: float) -> tuple[int, float]:
 
 
 @formula
-def _adiabat_through(table: Floats, temperature: float, log_pressure: float) -> float:
-    """The fractional column of the table that passes through a point."""
-    row, share = _row(log_pressure)
-    colder, warmer = 0, table.shape[1] - 1
-    while warmer - colder > 1:
-        middle = (colder + warmer) // 2
-        is_below = table[row, middle] * (1 - share) + table[row + 1, middle] * share <= temperature
-        colder = middle if is_below else colder
-        warmer = warmer if is_below else middle
-    cold = table[row, colder] * (1 - share) + table[row + 1, colder] * share
-    warm = table[row, warmer] * (1 - share) + table[row + 1, warmer] * share
-    return colder + (temperature - cold) / (warm - cold)
+def _adiabat_through(table: Floats, temperature: float, log_pressure: float, near: float) -> float:
+    """The fractional column of the table that passes through a point. It is sought from `near`, to the same end."""
+    (row, share), last = _row(log_pressure), table.shape[1] - 2
+    colder, direction = min(int(near), last) if near > 0 else 0, 0
+    while True:
+        cold = table[row, colder] * (1 - share) + table[row + 1, colder] * share
+        warm = table[row, colder + 1] * (1 - share) + table[row + 1, colder + 1] * share
+        if temperature < cold and colder > 0 and direction <= 0:
+            direction = -1
+        elif temperature >= warm and colder < last and direction >= 0:
+            direction = 1
+        else:
+            return colder + (temperature - cold) / (warm - cold)
+        colder += direction
 
 
 @formula
@@ -104,10 +107,12 @@ def _temperature_on(table: Floats, adiabat: float, log_pressure: float) -> float
 @kernel
 def _lift(table: Floats, cloud_temperature: Floats, log_cloud_pressure: Floats, log_target: float) -> Floats:
     lifted = np.full(len(cloud_temperature), np.nan, dtype=np.float32)
+    adiabat = _USUAL_ADIABAT
     for column in range(len(lifted)):
         temperature, log_pressure = cloud_temperature[column], log_cloud_pressure[column]
         if log_pressure > log_target:
-            lifted[column] = _temperature_on(table, _adiabat_through(table, temperature, log_pressure), log_target)
+            adiabat = _adiabat_through(table, temperature, log_pressure, adiabat)
+            lifted[column] = _temperature_on(table, adiabat, log_target)
         elif log_pressure <= log_target:
             lifted[column] = temperature * np.exp(KAPPA * (log_target - log_pressure))
     return lifted
@@ -131,7 +136,7 @@ def _integrate(
             continue
         levels = pressure[column if len(pressure) > 1 else 0]
         log_cloud = np.log(cloud_pressure[column])
-        adiabat = _adiabat_through(table, cloud_temperature[column], log_cloud)
+        adiabat = _adiabat_through(table, cloud_temperature[column], log_cloud, _USUAL_ADIABAT)
         dry_virtual = thermo.virtual_temperature(cloud_temperature[column], humidity[column])
         # The mixed layer is the parcel's own air, so the ascent starts neutral.
         log_below = np.log(np.float64(start[column]))

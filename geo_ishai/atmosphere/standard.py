@@ -1,109 +1,159 @@
-"""The standard indices of columns on the 54 levels, in one pass over each. `Diagnostics` defines what they are."""
+"""The standard indices of columns on the 54 levels, and their gradients, in one pass over each column.
+
+`Diagnostics` defines what they are. The ground and the bounds of layers must lie in the lower of a profile's `halves`.
+"""
 
 import numpy as np
 
 from geo_ishai.atmosphere import parcel, thermo
 from geo_ishai.atmosphere.columns import LEVEL_COUNT, LEVELS, Columns
-from geo_ishai.atmosphere.constants import GRAVITY, ZERO_CELSIUS
-from geo_ishai.atmosphere.indices import DOBSON_PER_PPMV_HPA, LAYER_BOUNDS, MIXED_DEPTH
-from geo_ishai.atmosphere.weights import layer_weights, level_weights
+from geo_ishai.atmosphere.constants import ZERO_CELSIUS
+from geo_ishai.atmosphere.halves import ONLY_UPPER, PRESSURE, lower, put, upper
+from geo_ishai.atmosphere.indices import (
+    DOBSON_PER_PPMV_HPA,
+    LARGEST_SURFACE_GAP,
+    LAYER_BOUNDS,
+    MASS_PER_HPA,
+    MIXED_DEPTH,
+    Gradient,
+    dew_point_slope,
+    lifted_slopes,
+)
 from geo_ishai.core.arrays import Floats
 from geo_ishai.kernels.compiled import formula, kernel
-from geo_ishai.kernels.vectors import dot
+from geo_ishai.kernels.lanes import Lanes, clip, spread, total
 
-_LEVELS = LEVELS.astype(np.float32)
-_PER_THICKNESS = (1 / np.diff(LEVELS)).astype(np.float32)
-_PER_EXNER, _ONES = (1 / thermo.exner(LEVELS)).astype(np.float32), np.ones(LEVEL_COUNT, np.float32)
-_PRESSURES = np.array([500, 700, 850], np.float32)
-_ALOFT = np.float32(850)  # hPa: down to here most columns have the same weights
-_HALF = np.float32(0.5)
+_FIXED = np.array([500, 700, 850], np.float32)  # hPa
+_AT_500, _AT_700, _AT_850 = range(3)
+_FIXED_WEIGHTS = np.array(
+    [[np.interp(np.log(at), np.log(LEVELS), one) for one in np.eye(LEVEL_COUNT)] for at in _FIXED], np.float32
+)
+_PER_EXNER = (1 / thermo.exner(PRESSURE)).astype(np.float32)
+# hPa to the level above, and to the one below: a profile is constant under its last.
+_GAPS = np.array([np.diff(LEVELS, prepend=LEVELS[0]), np.diff(LEVELS, append=1e8)], np.float32)
+_ALOFT = _GAPS.sum(axis=0) / 2 * ONLY_UPPER
 
 
 def standard_indices(columns: Columns, layer_bounds: tuple[float, float] = LAYER_BOUNDS) -> dict[str, Floats]:
     """`STANDARD_INDICES`, each (column,)."""
-    ground, bounds = columns.surface_pressure, np.array(layer_bounds, np.float32)
-    whole_layers = layer_weights(_LEVELS[None], np.array([bounds[1], 0], np.float32), bounds, 1.0)
-    weights = np.concatenate([whole_layers, level_weights(_LEVELS[None], _PRESSURES)])
-    sums = _sums(columns.temperature, columns.humidity, ground, bounds, weights)
-    low, middle, high = sums[:3] * np.float32(100 / GRAVITY)
-    potential, mixed = sums[3:5] / np.float32(MIXED_DEPTH)
-    at_500, at_700, at_850, wet_700, wet_850 = sums[5:]
-    dew_points = thermo.dew_point(wet_850, 850.0) + thermo.dew_point(wet_700, 700.0)
-    return {
-        "tpw": low + middle + high,
-        "bl": np.where(ground > bounds[0], low, np.nan),
-        "ml": np.where(ground > bounds[1], middle, np.nan),
-        "hl": high,
-        "li": at_500 - parcel.lifted_temperature(potential * thermo.exner(ground), mixed, ground, 500.0),
-        "shw": at_500 - parcel.lifted_temperature(at_850, wet_850, 850.0, 500.0),
-        "ki": at_850 - at_500 - at_700 + dew_points - ZERO_CELSIUS,
-    }
+    (tpw, bl, ml, hl), (at_500, at_700), start, wet = _summary(columns, layer_bounds, masks=True)
+    li, shw = at_500 - parcel.lifted_temperature(start[0], wet[:2], start[1], 500.0)
+    dew_850, dew_700 = thermo.dew_point(wet[1:], _FIXED[[_AT_850, _AT_700], None])
+    ki = start[0, 1] - at_500 - at_700 + dew_850 + dew_700 - ZERO_CELSIUS
+    return {"tpw": tpw, "bl": bl, "ml": ml, "hl": hl, "li": li, "shw": shw, "ki": ki}
+
+
+def standard_gradients(columns: Columns, layer_bounds: tuple[float, float] = LAYER_BOUNDS) -> dict[str, Gradient]:
+    """Of `STANDARD_INDICES`. They are meaningless where the index is NaN."""
+    _, _, start, wet = _summary(columns, layer_bounds, masks=False)
+    per_kelvin, per_humidity = lifted_slopes(start[0], wet[:2], start[1])
+    per_kelvin[0] *= thermo.exner(columns.surface_pressure)
+    slopes = np.concatenate([per_kelvin, per_humidity, dew_point_slope(wet[1:], _FIXED[[_AT_850, _AT_700], None])])
+    heat, moisture = _gradients(columns.humidity, columns.surface_pressure, np.array(layer_bounds, np.float32), slopes)
+    water = {name: Gradient(log_humidity=each) for name, each in zip(("tpw", "bl", "ml", "hl"), moisture, strict=False)}
+    return water | {name: Gradient(heat[n], moisture[4 + n]) for n, name in enumerate(("li", "shw", "ki"))}
 
 
 def total_ozone(columns: Columns) -> Floats:
     """GII's equations 3-17 to 3-19: (column,) in Dobson units."""
-    aloft = layer_weights(_LEVELS[None], np.zeros(1, np.float32), np.array([_ALOFT]), 1.0)
-    return _totals(columns.ozone, columns.surface_pressure, aloft) * np.float32(DOBSON_PER_PPMV_HPA)
+    return _totals(columns.ozone, columns.surface_pressure) * np.float32(DOBSON_PER_PPMV_HPA)
+
+
+def _summary(columns: Columns, bounds: tuple[float, float], *, masks: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """Rows (..., column): the four waters; temperature at 500 and 700 hPa; temperature and pressure, each of the mixed
+    parcel and that of 850 hPa; and humidity of those two and at 700 hPa. With `masks`, NaN under the ground.
+    """
+    sums = _sums(columns.temperature, columns.humidity, columns.surface_pressure, np.array(bounds, np.float32), masks)
+    sums[6] *= thermo.exner(columns.surface_pressure)
+    return sums[:4], sums[4:6], sums[6:10].reshape(2, 2, len(columns)), sums[10:]
+
+
+@formula
+def _down_to(pressure: np.float32) -> Lanes:
+    """The lower half of `layer_weights` from the top of the atmosphere; `_ALOFT` has the rest."""
+    gap_above, gap_below, beyond = lower(_GAPS, 0), lower(_GAPS, 1), pressure - lower(PRESSURE, 0)
+    above, below = clip(beyond + gap_above, 0.0, gap_above), clip(beyond, 0.0, gap_below)
+    return above * above * (0.5 / gap_above) + below * (1 - below * (0.5 / gap_below))
+
+
+@formula
+def _layers(ground: np.float32, bounds: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Weights of the low, middle and high layers in kg m-2, and of the mean over the mixed layer."""
+    whole, to_lower, to_upper = _down_to(ground), _down_to(min(ground, bounds[0])), _down_to(min(ground, bounds[1]))
+    mixed = (whole - _down_to(ground - np.float32(MIXED_DEPTH))) * (1 / MIXED_DEPTH)
+    return (whole - to_lower) * MASS_PER_HPA, (to_lower - to_upper) * MASS_PER_HPA, to_upper * MASS_PER_HPA, mixed
 
 
 @kernel
-def _totals(profiles: Floats, ground: Floats, aloft: Floats) -> Floats:
+def _totals(profiles: Floats, ground: Floats) -> Floats:
     totals = np.empty(len(ground), np.float32)
     for column in range(len(ground)):
-        if ground[column] >= _ALOFT:
-            totals[column] = dot(aloft, 0, profiles, column) + _integral(
-                profiles, column, _ONES, _ALOFT, ground[column]
-            )
-        else:
-            totals[column] = _integral(profiles, column, _ONES, np.float32(0), ground[column])
+        totals[column] = total(
+            upper(profiles, column) * upper(_ALOFT, 0) + lower(profiles, column) * _down_to(ground[column])
+        )
     return totals
 
 
 @kernel
-def _sums(temperature: Floats, humidity: Floats, ground: Floats, bounds: Floats, weights: Floats) -> Floats:
-    """(10, column): humidity over hPa in the three layers; potential temperature and humidity over the mixed layer;
-    then temperature at `_PRESSURES` and humidity at the last two of them, NaN under the ground.
-    """
-    sums, lower, upper = np.empty((10, len(ground)), np.float32), bounds[0], bounds[1]
+def _sums(temperature: Floats, humidity: Floats, ground: Floats, bounds: Floats, masks: bool) -> Floats:
+    """The rows of `_summary`, with the mixed parcel's potential temperature."""
+    sums = np.empty((13, len(ground)), np.float32)
     for column in range(len(ground)):
-        bottom = ground[column]
-        if not bottom <= _LEVELS[-1] + 50:
-            sums[:, column] = np.nan
-            continue
-        sums[0, column] = _integral(humidity, column, _ONES, lower, bottom)
-        if bottom >= lower:
-            sums[1, column] = dot(weights, 0, humidity, column)
-        else:
-            sums[1, column] = _integral(humidity, column, _ONES, upper, bottom)
-        if bottom >= upper:
-            sums[2, column] = dot(weights, 1, humidity, column)
-        else:
-            sums[2, column] = _integral(humidity, column, _ONES, np.float32(0), bottom)
-        top = bottom - np.float32(MIXED_DEPTH)
-        sums[3, column] = _integral(temperature, column, _PER_EXNER, top, bottom)
-        sums[4, column] = _integral(humidity, column, _ONES, top, bottom)
-        for place in range(3):
-            is_air = _PRESSURES[place] <= bottom
-            sums[5 + place, column] = dot(weights, 2 + place, temperature, column) if is_air else np.nan
-            if place:
-                sums[7 + place, column] = dot(weights, 2 + place, humidity, column) if is_air else np.nan
+        bottom, heat, wet = ground[column], lower(temperature, column), lower(humidity, column)
+        low, middle, high, mixed = _layers(bottom, bounds)
+        bl, ml = total(wet * low), total(wet * middle)
+        hl = total(wet * high + upper(humidity, column) * upper(_ALOFT, 0) * MASS_PER_HPA)
+        lowest = bottom if masks else np.float32(np.inf)
+        values = (
+            bl + ml + hl,
+            bl if bottom > bounds[0] else np.float32(np.nan),
+            ml if bottom > bounds[1] else np.float32(np.nan),
+            hl,
+            _at(heat, _AT_500, lowest),
+            _at(heat, _AT_700, lowest),
+            total(heat * mixed * lower(_PER_EXNER, 0)),
+            _at(heat, _AT_850, lowest),
+            bottom,
+            _FIXED[_AT_850],
+            total(wet * mixed),
+            _at(wet, _AT_850, lowest),
+            _at(wet, _AT_700, lowest),
+        )
+        is_lost = masks and not bottom <= LEVELS[-1] + LARGEST_SURFACE_GAP
+        for row in range(len(values)):
+            sums[row, column] = np.float32(np.nan) if is_lost else values[row]
     return sums
 
 
 @formula
-def _integral(profiles: Floats, column: int, factor: Floats, top: np.float32, bottom: np.float32) -> np.float32:
-    """Of `factor` times a profile, as `layer_weights` has it."""
-    below = profiles[column, LEVEL_COUNT - 1] * factor[LEVEL_COUNT - 1]
-    total = below * max(bottom - max(top, _LEVELS[-1]), np.float32(0))
-    for level in range(LEVEL_COUNT - 2, -1, -1):
-        if _LEVELS[level + 1] <= top:
-            break
-        above, start, end = (
-            profiles[column, level] * factor[level],
-            max(_LEVELS[level], top),
-            min(_LEVELS[level + 1], bottom),
-        )
-        share = (_HALF * (start + end) - _LEVELS[level]) * _PER_THICKNESS[level]
-        total += max(end - start, np.float32(0)) * (above + share * (below - above))
-        below = above
-    return np.float32(total)
+def _at(profile: Lanes, place: int, ground: np.float32) -> np.float32:
+    return total(profile * lower(_FIXED_WEIGHTS, place)) if _FIXED[place] <= ground else np.float32(np.nan)
+
+
+@kernel
+def _gradients(humidity: Floats, ground: Floats, bounds: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """By temperature (3, column, level) of the last three indices, and by ln q (7, column, level) of all.
+
+    `slopes` (6, column) are those of the two lifted parcels by temperature, then by humidity, then of the dew points.
+    """
+    heat, moisture = np.empty((3, *humidity.shape), np.float32), np.empty((7, *humidity.shape), np.float32)
+    at_500, at_700, at_850 = (
+        lower(_FIXED_WEIGHTS, _AT_500),
+        lower(_FIXED_WEIGHTS, _AT_700),
+        lower(_FIXED_WEIGHTS, _AT_850),
+    )
+    none = spread(0.0)
+    for column in range(len(ground)):
+        low, middle, high, mixed = _layers(ground[column], bounds)
+        wet, aloft = lower(humidity, column), upper(humidity, column) * upper(_ALOFT, 0) * MASS_PER_HPA
+        put(moisture[0], column, aloft, wet * (low + middle + high))
+        put(moisture[1], column, none, wet * low)
+        put(moisture[2], column, none, wet * middle)
+        put(moisture[3], column, aloft, wet * high)
+        put(moisture[4], column, none, wet * mixed * -slopes[2, column])
+        put(moisture[5], column, none, wet * at_850 * -slopes[3, column])
+        put(moisture[6], column, none, wet * (at_850 * slopes[4, column] + at_700 * slopes[5, column]))
+        put(heat[0], column, none, at_500 - mixed * lower(_PER_EXNER, 0) * slopes[0, column])
+        put(heat[1], column, none, at_500 - at_850 * slopes[1, column])
+        put(heat[2], column, none, at_850 - at_700 - at_500)
+    return heat, moisture

@@ -16,4 +16,4 @@ def tune_memory() -> None:
     # glibc would give back each block's arrays, only to fault them in again.
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
         mallopt(_M_TOP_PAD, 64 << 20)
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)

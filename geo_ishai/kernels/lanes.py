@@ -1,6 +1,6 @@
-"""A number type for kernels that holds `LANES` float32 values, one for each column of a tile.
+"""A number type for kernels that holds `LANES` float32 values: one for each column of a tile, or for a run of levels.
 
-Its arithmetic is LLVM's own vector arithmetic, on any processor. Plain loops over the columns vectorise too, but ours
+Its arithmetic is LLVM's own vector arithmetic, on any processor. Plain loops vectorise too, but ours
 are so short that their set-up and overlap checks cost several times the work itself.
 """
 
@@ -8,15 +8,18 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from geo_ishai.kernels.compiled import intrinsic
+from geo_ishai.core.arrays import Floats
+from geo_ishai.kernels.compiled import formula, intrinsic
 
 LANES = 32
-SQUARE = 8  # the side of what `transpose` copies
+_LINE = 64  # bytes
+_SQUARE = 8  # the side of what `_transpose` copies
 
 Lanes = Any  # in annotations: a value of this type or, as an operand, a plain number
 
@@ -106,6 +109,57 @@ def power_of_half(_: Any, value: Any) -> Any:
     return _TYPE(value), _operation(build)
 
 
+@formula
+def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """NaN stays NaN."""
+    value = if_less(value, low, low, value)
+    return if_less(high, value, high, value)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum over the lanes, in one fixed order."""
+
+    def build(builder: Any, value: Any) -> Any:
+        while half := value.type.count // 2:
+            masks = (ir.VectorType(ir.IntType(32), half)(list(range(first, first + half))) for first in (0, half))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, mask) for mask in masks))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float32(value), _operation(build)
+
+
+def _is_matrix(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (types.float32, 2, "C")
+
+
+def _address_in_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row_start = builder.mul(arguments[1], builder.extract_value(array.shape, 1))
+    return builder.bitcast(builder.gep(array.data, [builder.add(row_start, arguments[2])]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load_run(_: Any, array: Any, row: Any, first: Any) -> Any:
+    """`array[row, first : first + LANES]` of a C-ordered float32 array of any width. No index is checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address_in_row(context, builder, signature, arguments), align=4)
+
+    return (_TYPE(array, types.intp, types.intp), generate) if _is_matrix(array) else None
+
+
+@intrinsic
+def store_run(_: Any, array: Any, row: Any, first: Any, value: Any) -> Any:
+    """The reverse of `load_run`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address_in_row(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return types.none(types.float32[:, ::1], types.intp, types.intp, _TYPE), generate
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -133,34 +187,65 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(types.float32[:, ::1], row, _TYPE), generate
 
 
-@intrinsic
-def transpose(_: Any, source: Any, row: Any, lane: Any, target: Any, offset: Any, stride: Any) -> Any:
-    """Copy a square of `SQUARE` rows and lanes, so that each lane's values lie side by side in flat `target`.
+@formula
+def new_rows(count: int) -> Floats:
+    """Empty (count, lane). It starts on a line of the cache, or else every wide load could straddle two."""
+    room = np.empty(count * LANES + _LINE // 4, np.float32)
+    skip = (_LINE - np.int64(room.ctypes.data) % _LINE) // 4
+    return room[skip : skip + count * LANES].reshape(count, LANES)
 
-    The first lane's start at `offset`, and the others' follow `stride` apart. Nothing is checked.
+
+@formula
+def to_lanes(source: Floats, start: int, rows: Floats, first_row: int) -> None:
+    """Turn the columns of `source` (column, n) from `start` on into the lanes of n `rows`.
+
+    A short tile repeats its last column: every column then meets the same instructions, whatever its neighbours.
     """
-    short = ir.VectorType(ir.FloatType(), SQUARE)
-    mask = ir.VectorType(ir.IntType(32), SQUARE)
+    count, width = source.shape
+    if start + LANES > count or width < _SQUARE:
+        for lane in range(LANES):
+            for item in range(width):
+                rows[first_row + item, lane] = source[min(start + lane, count - 1), item]
+        return
+    for lane in range(0, LANES, _SQUARE):
+        for square in range(0, width, _SQUARE):
+            item = min(square, width - _SQUARE)  # the last square overlaps the one before
+            _transpose(source, (start + lane) * width + item, width, rows, (first_row + item) * LANES + lane, LANES)
+
+
+@formula
+def from_lanes(rows: Floats, first_row: int, count: int, target: Floats, offset: int, stride: int) -> None:
+    """Each lane's values in `count` rows, at least 8, go side by side: from `offset` on, and `stride` apart."""
+    for lane in range(0, LANES, _SQUARE):
+        for square in range(0, count, _SQUARE):
+            item = min(square, count - _SQUARE)
+            _transpose(rows, (first_row + item) * LANES + lane, LANES, target, offset + lane * stride + item, stride)
+
+
+@intrinsic
+def _transpose(_: Any, source: Any, start: Any, step: Any, target: Any, offset: Any, stride: Any) -> Any:
+    """Copy a square between the flat memory of two C-ordered float32 arrays. Nothing is checked."""
+    short = ir.VectorType(ir.FloatType(), _SQUARE)
+    mask = ir.VectorType(ir.IntType(32), _SQUARE)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def pointers(array: int, first: Any, step: Any) -> list[Any]:
+        def pointers(array: int) -> list[Any]:
             data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
-            places = (builder.add(first, builder.mul(step, step.type(index))) for index in range(SQUARE))
+            first, apart = arguments[array + 1 : array + 3]
+            places = (builder.add(first, builder.mul(apart, apart.type(index))) for index in range(_SQUARE))
             return [builder.bitcast(builder.gep(data, [place]), short.as_pointer()) for place in places]
 
-        width = arguments[1].type(LANES)
-        corner = builder.add(builder.mul(arguments[1], width), arguments[2])
-        vectors = [builder.load(pointer, align=4) for pointer in pointers(0, corner, width)]
+        vectors = [builder.load(pointer, align=4) for pointer in pointers(0)]
         for size in (1, 2, 4):  # swap the off-diagonal blocks of each size
-            low = mask([SQUARE + i - size if i & size else i for i in range(SQUARE)])
-            high = mask([SQUARE + i if i & size else i + size for i in range(SQUARE)])
+            low = mask([_SQUARE + i - size if i & size else i for i in range(_SQUARE)])
+            high = mask([_SQUARE + i if i & size else i + size for i in range(_SQUARE)])
             vectors = [
                 builder.shuffle_vector(vectors[i & ~size], vectors[i | size], high if i & size else low)
-                for i in range(SQUARE)
+                for i in range(_SQUARE)
             ]
-        for vector, pointer in zip(vectors, pointers(3, arguments[4], arguments[5]), strict=True):
+        for vector, pointer in zip(vectors, pointers(3), strict=True):
             builder.store(vector, pointer, align=4)
         return context.get_dummy_value()
 
-    whole = types.intp
-    return types.none(types.float32[:, ::1], whole, whole, types.float32[::1], whole, whole), generate
+    whole, fits = types.intp, all((each.dtype, each.layout) == (types.float32, "C") for each in (source, target))
+    return (types.none(source, whole, whole, target, whole, whole), generate) if fits else None

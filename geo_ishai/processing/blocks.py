@@ -90,7 +90,7 @@ class BlockSource:
             block = self.block(targets, span, bias)
             return [work(block)] if len(block.index) else []
 
-        spans = targets.spans(self._slot.job.config)
+        spans = targets.spans(self._slot.job)
         for span, results in zip(spans, map_in_order(work_on, spans, self._slot.job.threads), strict=True):
             yield from results
             self._slot.progress(span.stop, len(targets))

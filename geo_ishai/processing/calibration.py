@@ -71,18 +71,20 @@ def _estimate(slot: Slot, departures: Departures, is_trusted: Booleans, *, remem
     """The ozone channel learns from the others, but they nothing from it: its gaps must not change them."""
     channels, instrument = departures.observations.channels, slot.platform.instrument
     is_ozone = np.isin(channels, instrument.names("ozone"))
-    bias, covariance = np.zeros(len(channels)), np.zeros((len(channels), len(channels)))
-    for used, wanted in [(~is_ozone, ~is_ozone), *([(is_ozone | True, is_ozone)] if is_ozone.any() else [])]:
-        names = tuple(name for name, is_used in zip(channels, used, strict=True) if is_used)
+
+    def estimate(names: tuple[str, ...], *, ozone: bool) -> tuple[Floats, Floats]:
         prior = prior_biases(instrument, names)
         evidence = weigh_departures(
-            departures.only(names, ozone=bool(is_ozone[used].any())), prior, cirrus_in(instrument, names), is_trusted
+            departures.only(names, ozone=ozone), prior, cirrus_in(instrument, names), is_trusted
         )
-        found, spread = (_with_history(slot, names, evidence) if remembers else evidence).biases(prior)
-        bias[wanted], covariance[np.ix_(wanted, wanted)] = (
-            found[wanted[used]],
-            spread[np.ix_(wanted[used], wanted[used])],
-        )
+        return (_with_history(slot, names, evidence) if remembers else evidence).biases(prior)
+
+    bias, covariance = np.zeros(len(channels)), np.zeros((len(channels), len(channels)))
+    others = np.flatnonzero(~is_ozone)
+    bias[others], covariance[np.ix_(others, others)] = estimate(tuple(channels[n] for n in others), ozone=False)
+    if is_ozone.any():
+        found, spread = estimate(channels, ozone=True)
+        bias[is_ozone], covariance[is_ozone, is_ozone] = found[is_ozone], spread[is_ozone, is_ozone]
     return bias, covariance
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import LAYER_BOUNDS, WATER, Diagnostics, Gradient
-from geo_ishai.atmosphere.standard import standard_indices
+from geo_ishai.atmosphere.standard import standard_gradients, standard_indices
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.satellites import Instrument
 from geo_ishai.kernels.compiled import kernel
@@ -36,8 +36,7 @@ def quantities_of(
 
 def gradients_of(columns: Columns, layer_bounds: tuple[float, float] = LAYER_BOUNDS) -> dict[str, Gradient]:
     """Of the standard indices and skin temperature."""
-    diagnostics = Diagnostics(columns.surface_pressure, layer_bounds=layer_bounds)
-    return diagnostics.gradients(columns.temperature, columns.humidity) | {"skt": Gradient(skin_temperature=1.0)}
+    return standard_gradients(columns, layer_bounds) | {"skt": Gradient(skin_temperature=1.0)}
 
 
 def as_uncertainties(sigmas: dict[str, Floats], values: dict[str, Floats]) -> dict[str, Floats]:

@@ -57,7 +57,8 @@ class Results:
         withheld = index[~is_given]
         for key in self.fields.keys() & values.keys():
             self.fields[key].pack_into(self.packed[key], index, values[key], is_wild)
-            self.packed[key][withheld] = FILL
+            if len(withheld):
+                self.packed[key][withheld] = FILL
         is_wild &= is_given
         self.status[index] = status | is_wild * STATUS["unlikely_value"] | is_given * STATUS["processed"]
         self.quality[index] = np.where(is_wild, QUALITY["bad"], quality)

@@ -9,15 +9,15 @@ from geo_ishai.atmosphere.columns import Selection
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.notices import warn
 from geo_ishai.core.threads import blocks, map_in_order
+from geo_ishai.processing.job import Job
 from geo_ishai.processing.slot import Background, Slot
 from geo_ishai.processing.survey import Survey
 from geo_ishai.retrieval.regard import FieldsOfRegard
-from geo_ishai.settings.model import ModelConfig
 from geo_ishai.settings.points import read_points
 
 _PLACES_AT_ONCE = 50_000
 _LARGEST_GROUP = 6  # FORs along a side: more would save next to nothing
-_LONGEST_BLOCK = 4  # times BLOCK_SIZE
+_LONGEST_BLOCK = 6  # times BLOCK_SIZE
 _SAMPLE_SIZE = 4000
 
 
@@ -43,10 +43,11 @@ class Targets:
         edges = np.arange(_SAMPLE_SIZE + 1) * len(self) // _SAMPLE_SIZE
         return self[np.random.default_rng(0).integers(edges[:-1], edges[1:])]
 
-    def spans(self, config: ModelConfig) -> list[slice]:
+    def spans(self, job: Job) -> list[slice]:
         """The blocks. Where few FORs are retrieved in full they are longer, or threads would queue for the GIL."""
-        longer = min(*self.regard.group_size, _LONGEST_BLOCK) if config.shares_iterations else 1
-        return self.regard.spans(config.block_size * longer)
+        rows, columns = self.regard.group_size if job.config.shares_iterations else (1, 1)
+        size = job.config.block_size
+        return self.regard.spans(size, size * min(rows * columns, _LONGEST_BLOCK), job.threads)
 
     def around(self, boxes: Booleans | None) -> "Targets":
         """Those in some boxes (row, column) and those that they may share work with; or all."""

@@ -12,30 +12,19 @@ from geo_ishai.kernels.compiled import formula, kernel
 from geo_ishai.kernels.vectors import WIDE, WIDE_ROWS, WIDTH, dot, multiply_tile, multiply_wide_tile
 
 
-def multiply(rows: Floats, matrix: Floats, out: Floats | None = None, offset: int = 0) -> Floats:
-    """`rows @ matrix` for (..., n) and (n, m).
-
-    With `out` (..., wider), the product goes into its columns from `offset` on, and `out` is returned.
-    """
+def multiply(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix` for (row, n) and (n, m)."""
     inner, width = matrix.shape
-    if out is None:
-        out = np.empty((*rows.shape[:-1], width), dtype=np.float32)
-    fits = rows.shape == (*out.shape[:-1], inner) and offset + width <= out.shape[-1]
-    if not (fits and out.flags.c_contiguous and out.dtype == np.float32):
-        raise ValueError(f"multiply: {rows.shape} times {matrix.shape} does not fit {out.shape} from column {offset}")
-    if width < WIDTH:
-        padded = np.zeros((inner, WIDTH), dtype=np.float32)
-        padded[:, :width] = matrix
-        out[..., offset : offset + width] = multiply(rows, padded)[..., :width]
-    else:
-        count = out.size // out.shape[-1]
-        rows, matrix = np.ascontiguousarray(rows, np.float32), np.ascontiguousarray(matrix, np.float32)
-        _multiply(rows.reshape(count, inner), matrix, out.reshape(count, out.shape[-1]), offset)
-    return out
+    if rows.shape[1:] != (inner,):
+        raise ValueError(f"multiply: {rows.shape} does not fit {matrix.shape}")
+    padded = np.zeros((inner, max(width, WIDTH)), dtype=np.float32)
+    padded[:, :width] = matrix
+    return np.ascontiguousarray(_multiply(np.ascontiguousarray(rows, np.float32), padded)[:, :width])
 
 
-@kernel
-def _multiply(rows: Floats, matrix: Floats, out: Floats, offset: int) -> None:
+@formula
+def multiply_into(rows: Floats, matrix: Floats, out: Floats, offset: int) -> None:
+    """For kernels: the product goes into the columns of `out` from `offset` on. It is 0 or at least `WIDTH` wide."""
     width = matrix.shape[1]
     if width >= WIDE:
         for row in range(0, len(rows), WIDE_ROWS):
@@ -47,6 +36,13 @@ def _multiply(rows: Floats, matrix: Floats, out: Floats, offset: int) -> None:
         for start in range(0, width, WIDTH):
             column = min(start, width - WIDTH)  # the last tile overlaps the one before
             multiply_tile(rows, matrix, out, row, column, offset + column)
+
+
+@kernel
+def _multiply(rows: Floats, matrix: Floats) -> Floats:
+    product = np.empty((len(rows), matrix.shape[1]), np.float32)
+    multiply_into(rows, matrix, product, 0)
+    return product
 
 
 @formula

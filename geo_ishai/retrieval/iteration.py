@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.atmosphere.columns import Columns, rows_of
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.retrieval.algebra import best_amplitudes
 from geo_ishai.retrieval.modes import Modes, linear_change
@@ -115,13 +115,7 @@ def _mean_square_misfit(observations: Observations, simulated: Floats, channels:
 
 
 def select(jacobians: Jacobians, selection: slice | Integers) -> Jacobians:
-    ozone = None if jacobians.log_ozone is None else jacobians.log_ozone[selection]
-    return Jacobians(
-        jacobians.temperature[selection],
-        jacobians.log_humidity[selection],
-        ozone,
-        jacobians.skin_temperature[selection],
-    )
+    return Jacobians(*rows_of(vars(jacobians).values(), selection))
 
 
 def assign(jacobians: Jacobians, selection: slice | Integers, newer: Jacobians) -> None:

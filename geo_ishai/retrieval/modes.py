@@ -3,24 +3,21 @@
 They are its empirical orthogonal functions (EOFs: iSHAI 2.3.3.5), scaled so that B is their outer product.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from geo_ishai.atmosphere.columns import Columns
-from geo_ishai.atmosphere.indices import Gradient
+from geo_ishai.atmosphere.columns import LEVEL_COUNT, Columns
 from geo_ishai.core.arrays import Booleans, Floats
-from geo_ishai.kernels.compiled import kernel
 from geo_ishai.kernels.vectors import WIDTH
-from geo_ishai.retrieval.algebra import apply_each, multiply
-from geo_ishai.retrieval.humidity import humidity_scale, move_humidity
+from geo_ishai.retrieval import mode_kernels
+from geo_ishai.retrieval.algebra import multiply
+from geo_ishai.retrieval.humidity import humidity_scale
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.rtm.protocol import Jacobians
 
-# Wild observations, such as missed cloud, must not carry a column out of the forward model's range.
-_LARGEST_AMPLITUDE = 10.0
+_NO_JACOBIAN = np.zeros((0, 0, LEVEL_COUNT), np.float32)
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,9 @@ class Eofs:
 
     shapes: Floats  # (mode, level) float32, each of one standard deviation
     variance: Floats  # (mode,) its share of the weighted variance
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shapes", np.require(self.shapes, np.float32, ["C", "W"]))  # as kernels take them
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -55,7 +55,8 @@ class Eofs:
 
     @cached_property
     def by_level(self) -> Floats:
-        return np.ascontiguousarray(self.shapes.T)
+        """(level, mode), with zeros up to whole vectors."""
+        return np.ascontiguousarray(np.pad(self.shapes.T, ((0, 0), (0, -len(self) % WIDTH))))
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,13 @@ class Modes:
     def __len__(self) -> int:
         return sum(self.counts) + 1
 
-    @property
+    @cached_property
     def counts(self) -> tuple[int, int, int]:
         return len(self.temperature), len(self.log_humidity), len(self.log_ozone)
 
     @property
-    def _profiles(self) -> tuple[Eofs, Eofs, Eofs]:
-        return self.temperature, self.log_humidity, self.log_ozone
+    def by_level(self) -> mode_kernels.Triple:
+        return self.temperature.by_level, self.log_humidity.by_level, self.log_ozone.by_level
 
     def first(self, temperature: int, humidity: int, ozone: int) -> "Modes":
         return replace(
@@ -96,28 +97,36 @@ class Modes:
 
     def skin_error(self, land: Booleans, doubt: Floats | None = None) -> Floats:
         """One sigma in K, (column,). `doubt` is a further error, independent of the usual one."""
-        usual = np.where(land, np.float32(self.skin_land), np.float32(self.skin_sea))
+        usual = np.array([self.skin_sea, self.skin_land], np.float32).take(land.view(np.uint8))
         return usual if doubt is None else np.sqrt(usual**2 + doubt**2)
 
-    def sensitivity(self, jacobians: Jacobians, observations: Observations, background: Columns) -> Floats:
-        """iSHAI's Eq. 12: the Jacobians by mode (column, channel, mode), in units of the observation error."""
-        assert jacobians.log_ozone is not None or not self.log_ozone
-        sensitivity = np.empty((*jacobians.skin_temperature.shape, len(self)), dtype=np.float32)
-        self._project(jacobians, self._scale(background)[:, None], sensitivity, 0)
-        skin_error = self.skin_error(observations.land, observations.skin_doubt)
-        sensitivity[..., -1] = jacobians.skin_temperature * skin_error[:, None]
-        _divide_rows(sensitivity, observations.error)
-        return sensitivity
+    def sensitivity(
+        self,
+        jacobians: Jacobians,
+        observations: Observations,
+        background: Columns,
+        state: Columns | None = None,
+        max_relative_humidity: float = np.inf,
+    ) -> Floats:
+        """iSHAI's Eq. 12: the Jacobians by mode (column, channel, mode), in units of the observation error.
 
-    def responses(self, gradients: Sequence[Gradient], skin_error: Floats, background: Columns) -> Floats:
-        """The change of quantities with each mode, (column, quantity, mode)."""
-        responses = np.zeros((len(background), len(gradients), len(self)), dtype=np.float32)
-        side_by_side, scale = responses.reshape(len(background), len(gradients) * len(self)), self._scale(background)
-        for position, gradient in enumerate(gradients):
-            self._project(gradient, scale, side_by_side, position * len(self))
-            if gradient.skin_temperature:
-                responses[:, position, -1] = gradient.skin_temperature * skin_error
-        return responses
+        With a `state`, it is that of a step from there which `move` limits: at the limit, humidity follows temperature.
+        """
+        state, error = background if state is None else state, np.ascontiguousarray(observations.error, np.float32)
+        slopes = _profile_parts(jacobians, bool(self.log_ozone), background, state)
+        if error.shape != jacobians.skin_temperature.shape:
+            raise ValueError(f"sensitivity: errors of shape {error.shape} do not fit the Jacobians")
+        return mode_kernels.sensitivity(
+            self.by_level,
+            self.counts,
+            float(self.humidity_slope),
+            slopes,
+            jacobians.skin_temperature * self.skin_error(observations.land, observations.skin_doubt)[:, None],
+            error,
+            (background.temperature, background.humidity),
+            (state.temperature, state.humidity),
+            float(max_relative_humidity),
+        )
 
     def move(
         self,
@@ -128,24 +137,21 @@ class Modes:
         skin_doubt: Floats | None = None,
     ) -> Columns:
         """iSHAI's Eq. 6, GII's 3-9 to 3-11: add modes (column, mode) to a background. The limit is a fraction."""
+        if amplitudes.shape != (len(start), len(self)):
+            raise ValueError(f"move: amplitudes of shape {amplitudes.shape} do not fit the columns and modes")
         heat, moisture, ozone = (
-            _combined(amplitudes, first, eofs)
-            for first, eofs in zip(np.cumsum([0, *self.counts[:2]]), self._profiles, strict=True)
+            np.empty_like(old) if count else old for old, count in zip(start.profiles, self.counts, strict=True)
         )
-        temperature = start.temperature if heat is None else np.add(heat, start.temperature, out=heat)
-        if moisture is not None:
-            move_humidity(
-                moisture, start.temperature, start.humidity, temperature, self.humidity_slope, max_relative_humidity
-            )
-        if ozone is not None:
-            np.multiply(np.exp(ozone, out=ozone), start.ozone, out=ozone)
-        return Columns(
-            temperature,
-            start.humidity if moisture is None else moisture,
-            start.ozone if ozone is None else ozone,
-            start.surface_pressure,
-            start.skin_temperature + amplitudes[:, -1] * self.skin_error(land, skin_doubt),
+        mode_kernels.move(
+            (self.temperature.shapes, self.log_humidity.shapes, self.log_ozone.shapes),
+            float(self.humidity_slope),
+            float(max_relative_humidity),
+            np.ascontiguousarray(amplitudes, np.float32),
+            start.profiles,
+            (heat, moisture, ozone),
         )
+        skin = start.skin_temperature + amplitudes[:, -1] * self.skin_error(land, skin_doubt)
+        return Columns(heat, moisture, ozone, start.surface_pressure, skin)
 
     def move_air(self, start: Columns, amplitudes: Floats, max_relative_humidity: float) -> Columns:
         """As `move`, with no amplitude for the skin."""
@@ -153,62 +159,31 @@ class Modes:
 
     def amplitudes_between(self, start: Columns, end: Columns) -> Floats:
         """The inverse of `move_air`."""
+        scale = humidity_scale(start.temperature, start.humidity, self.humidity_slope)
         parts = [
             multiply(end.temperature - start.temperature, self.temperature.projector),
-            multiply(np.log(end.humidity / start.humidity) / self._scale(start), self.log_humidity.projector),
+            multiply(np.log(end.humidity / start.humidity) / scale, self.log_humidity.projector),
         ]
         if self.log_ozone:
             parts.append(multiply(np.log(end.ozone / start.ozone), self.log_ozone.projector))
         return np.concatenate(parts, axis=1)
 
-    def _scale(self, background: Columns) -> Floats:
-        if not self.log_humidity:
-            return np.ones((len(background), 1), dtype=np.float32)
-        return humidity_scale(background.temperature, background.humidity, self.humidity_slope)
-
-    def _project(self, derivatives: Jacobians | Gradient, scale: Floats, out: Floats, offset: int) -> None:
-        """Into the last axis of `out` from `offset` on, skipping profiles that have no derivative."""
-        for part, eofs in (
-            (derivatives.temperature, self.temperature),
-            (derivatives.log_humidity, self.log_humidity),
-            (derivatives.log_ozone, self.log_ozone),
-        ):
-            if part is not None and eofs:
-                multiply(part * scale if eofs is self.log_humidity else part, eofs.by_level, out, offset)
-            offset += len(eofs)
-
-
-def _combined(amplitudes: Floats, first: int, eofs: Eofs) -> Floats | None:
-    """The change of a profile (column, level), by the amplitudes from `first` on."""
-    if not eofs:
-        return None
-    return multiply(_bounded(amplitudes, int(first), len(eofs)), eofs.shapes)
-
-
-@kernel
-def _bounded(amplitudes: Floats, first: int, count: int) -> Floats:
-    bounded, limit = np.empty((len(amplitudes), count), np.float32), np.float32(_LARGEST_AMPLITUDE)
-    for column in range(len(bounded)):
-        source = amplitudes[column, first:]
-        for mode in range(count):
-            bounded[column, mode] = -limit if source[mode] < -limit else limit if source[mode] > limit else source[mode]
-    return bounded
-
 
 def linear_change(jacobians: Jacobians, start: Columns, end: Columns) -> Floats:
     """The change of brightness temperature (column, channel) from `start` to `end`, by the Jacobians."""
     change = jacobians.skin_temperature * (end.skin_temperature - start.skin_temperature)[:, None]
-    change += apply_each(jacobians.temperature, end.temperature - start.temperature)
-    change += apply_each(jacobians.log_humidity, np.log(end.humidity / start.humidity))
-    if jacobians.log_ozone is not None:
-        change += apply_each(jacobians.log_ozone, np.log(end.ozone / start.ozone))
+    slopes = _profile_parts(jacobians, jacobians.log_ozone is not None, start, end)
+    mode_kernels.add_linear_change(slopes, start.profiles, end.profiles, change)
     return change
 
 
-@kernel
-def _divide_rows(matrices: Floats, divisors: Floats) -> None:
-    for column in range(len(matrices)):
-        for row in range(matrices.shape[1]):
-            factor = np.float32(1) / divisors[column, row]
-            for index in range(matrices.shape[2]):
-                matrices[column, row, index] *= factor
+def _profile_parts(jacobians: Jacobians, with_ozone: bool, *columns: Columns) -> mode_kernels.Triple:
+    """As the kernels take them, which would read past the end of an array that is too short."""
+    parts = jacobians.temperature, jacobians.log_humidity, jacobians.log_ozone if with_ozone else _NO_JACOBIAN
+    heat, moisture, ozone = (np.ascontiguousarray(part, np.float32) for part in parts)
+    shape = *jacobians.skin_temperature.shape, LEVEL_COUNT
+    if {heat.shape, moisture.shape, ozone.shape if with_ozone else shape} != {shape} or set(map(len, columns)) != {
+        shape[0]
+    }:
+        raise ValueError(f"Jacobians of shape {heat.shape} do not fit each other or their columns")
+    return heat, moisture, ozone

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property, reduce
+from operator import attrgetter
 
 import numpy as np
 
@@ -38,8 +39,7 @@ class Observations:
         return len(self.zenith)
 
     def __getitem__(self, selection: Selection) -> "Observations":
-        parts = (getattr(self, entry.name) for entry in fields(self)[1:])
-        return Observations(self.channels, *(None if part is None else rows_of(part, selection) for part in parts))  # type: ignore[arg-type]
+        return Observations(self.channels, *rows_of(_BY_COLUMN(self), selection))
 
     @cached_property
     def is_complete(self) -> bool:
@@ -63,6 +63,9 @@ class Observations:
             error=self.error.take(index, axis=1),
             emissivity=self.emissivity.take(index, axis=1),
         )
+
+
+_BY_COLUMN = attrgetter(*(entry.name for entry in fields(Observations)[1:]))
 
 
 @dataclass(frozen=True)

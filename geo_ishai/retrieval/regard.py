@@ -65,11 +65,12 @@ class FieldsOfRegard:
         lines, columns = (side * boxes for side, boxes in zip(self.size, self.group_size, strict=True))
         return self.line // lines * self.usable.shape[1] + self.column // columns
 
-    def spans(self, block_size: int) -> list[slice]:
-        """Runs of about this many FORs, each of whole groups."""
+    def spans(self, shortest: int, longest: int, threads: int) -> list[slice]:
+        """Runs of whole groups, of about so many FORs. The last are shorter, so that threads end together."""
         cuts, most = [0], self.group_size[0] * self.group_size[1]
         while cuts[-1] < len(self):
-            last = min(cuts[-1] + block_size, len(self)) - 1
+            share = (len(self) - cuts[-1]) // threads
+            last = min(cuts[-1] + min(max(share, shortest), longest), len(self)) - 1
             ahead = self[last : last + most].group
             cuts.append(last + int(np.count_nonzero(ahead == ahead[0])))
         return [slice(*ends) for ends in pairwise(cuts)]

@@ -13,7 +13,6 @@ from geo_ishai.atmosphere.constants import GRAVITY
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.kernels.compiled import kernel
 from geo_ishai.retrieval.algebra import amplitudes_from, apply_each, innovation_inverse
-from geo_ishai.retrieval.humidity import follow_saturation
 from geo_ishai.retrieval.iteration import Stepping, assign, select
 from geo_ishai.retrieval.modes import linear_change
 from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, ThinCloud
@@ -93,8 +92,8 @@ class _Search:
         departure = seen.brightness_temperature - simulated
         if is_first and not self._starts_at_origin:
             departure += linear_change(slopes, origin, here)
-        limited = slopes if is_first else follow_saturation(slopes, here, self._how.max_relative_humidity)
-        sensitivity = self._how.modes.sensitivity(limited, seen, origin)
+        limit = np.inf if is_first else self._how.max_relative_humidity
+        sensitivity = self._how.modes.sensitivity(slopes, seen, origin, here, limit)
         if not is_first:
             departure += apply_each(sensitivity, self.amplitudes[active]) * np.minimum(seen.error, _ANY_ERROR)
         inverse = innovation_inverse(sensitivity)

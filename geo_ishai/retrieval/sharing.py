@@ -15,7 +15,6 @@ from geo_ishai.atmosphere.indices import LAYER_BOUNDS
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.kernels.compiled import kernel
 from geo_ishai.retrieval.algebra import innovation_inverse
-from geo_ishai.retrieval.humidity import follow_saturation
 from geo_ishai.retrieval.iteration import Stepping
 from geo_ishai.retrieval.observations import Kin, Observations, Retrieval
 from geo_ishai.retrieval.settling import Settling
@@ -140,8 +139,9 @@ def follow(
     """The retrieval of every FOR, given that of the leaders. `origin` is what B is about, and `departure` as above."""
     assert isinstance(how, Settling) and led.amplitudes is not None
     leaders, of = seen[kin.leaders], kin.of
-    slopes = follow_saturation(led.jacobians, led.columns, how.max_relative_humidity)
-    sensitivity = how.modes.sensitivity(slopes, leaders, origin[kin.leaders])
+    sensitivity = how.modes.sensitivity(
+        led.jacobians, leaders, origin[kin.leaders], led.columns, how.max_relative_humidity
+    )
     inverse = np.ascontiguousarray(innovation_inverse(sensitivity).transpose(2, 0, 1), dtype=np.float32)
     apart, cloud = (departure - departure[kin.leaders].take(of, axis=0)) / leaders.error.take(of, axis=0), None
     if led.cloud:

@@ -10,8 +10,8 @@ from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.kernels.compiled import kernel
-from geo_ishai.kernels.vectors import dot
-from geo_ishai.retrieval.algebra import invert, stacked
+from geo_ishai.retrieval.algebra import invert
+from geo_ishai.retrieval.covariances import inner_products
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations, ThinCloud
 from geo_ishai.rtm.protocol import Jacobians
@@ -48,8 +48,9 @@ class Posterior:
 
 def prior_errors(modes: Modes, background: Columns, gradients: Mapping[str, Gradient]) -> dict[str, Floats]:
     """One sigma (column,) of the background, for quantities of the air."""
-    responses = modes.responses(list(gradients.values()), np.zeros(len(background), np.float32), background)
-    return dict(zip(gradients, _lengths(responses), strict=True))
+    unseen, no_skin = np.zeros((len(background), 0, len(modes)), np.float32), np.zeros(len(background), np.float32)
+    variance = inner_products(modes, modes.counts, unseen, list(gradients.values()), no_skin, background)[2]
+    return dict(zip(gradients, np.sqrt(variance), strict=True))
 
 
 def posterior(
@@ -75,10 +76,9 @@ def posterior(
     sensitivity = modes.sensitivity(jacobians, observations, background)
     sensitivity[np.flatnonzero(~informed)] = 0
     skin_error = modes.skin_error(observations.land, observations.skin_doubt)
-    responses = modes.responses(list(gradients.values()), skin_error, background)
-    parts = [np.arange(count) < kept for count, kept in zip(modes.counts, retrieved, strict=True)]
-    is_retrieved = np.concatenate([*parts, [True]]).astype(np.float32)
-    between_channels, with_quantities, prior = _inner_products(sensitivity, responses, is_retrieved)
+    between_channels, with_quantities, prior = inner_products(
+        modes, retrieved, sensitivity, list(gradients.values()), skin_error, background
+    )
     inverse = invert(between_channels[1], np.ones(len(observations), dtype=np.float32))
     weight = np.ascontiguousarray((1 / observations.error).T)
     if bias_covariance is not None:
@@ -91,44 +91,6 @@ def posterior(
     left = sigmas**2 / np.maximum(prior, 1e-20)  # a layer under the ground has no error, before or after
     after, remaining, of_cloud = (dict(zip(gradients, each, strict=True)) for each in (sigmas, left, per_cover))
     return Posterior(after, freedom, remaining, of_cloud)
-
-
-@kernel
-def _lengths(responses: Floats) -> Floats:
-    """(quantity, column), of (column, quantity, mode)."""
-    rows, lengths = stacked(responses), np.empty((responses.shape[1], len(responses)), dtype=np.float32)
-    for row in range(len(rows)):
-        lengths[row % len(lengths), row // len(lengths)] = np.sqrt(dot(rows, row, rows, row))
-    return lengths
-
-
-@kernel
-def _inner_products(sensitivity: Floats, responses: Floats, is_retrieved: Floats) -> tuple[Floats, Floats, Floats]:
-    """A A' (2, channel, channel, column) and g A' (2, quantity, channel, column), over all modes and over the
-    retrieved ones, and g g' (quantity, column). One pass, because reading the modes from memory is most of the cost.
-    """
-    count, quantities, channels = len(responses), responses.shape[1], sensitivity.shape[1]
-    rows, gradients = stacked(sensitivity), stacked(responses)
-    between_channels = np.empty((2, channels, channels, count))
-    with_quantities = np.empty((2, quantities, channels, count), dtype=np.float32)
-    prior = np.empty((quantities, count), dtype=np.float32)
-    used = np.empty((channels, len(is_retrieved)), dtype=np.float32)
-    for column in range(count):
-        first = column * channels
-        for channel in range(channels):
-            for mode in range(len(is_retrieved)):
-                used[channel, mode] = rows[first + channel, mode] * is_retrieved[mode]
-            for other in range(channel + 1):
-                whole, part = dot(rows, first + channel, rows, first + other), dot(used, channel, used, other)
-                between_channels[0, channel, other, column] = between_channels[0, other, channel, column] = whole
-                between_channels[1, channel, other, column] = between_channels[1, other, channel, column] = part
-        for quantity in range(quantities):
-            row = column * quantities + quantity
-            prior[quantity, column] = dot(gradients, row, gradients, row)
-            for channel in range(channels):
-                with_quantities[0, quantity, channel, column] = dot(rows, first + channel, gradients, row)
-                with_quantities[1, quantity, channel, column] = dot(used, channel, gradients, row)
-    return between_channels, with_quantities, prior
 
 
 @kernel

@@ -8,7 +8,6 @@ from geo_ishai.kernels.lanes import LANES
 from geo_ishai.rtm import kernels
 from geo_ishai.rtm.arguments import check_shapes
 from geo_ishai.rtm.coefficients import Coefficients
-from geo_ishai.rtm.layers import path_secant
 from geo_ishai.rtm.plan import make_plan
 from geo_ishai.rtm.protocol import Jacobians
 
@@ -19,7 +18,7 @@ class FastModel:
     def __init__(self, coefficients: Coefficients, co2: float, origin: str = "from memory") -> None:
         self.channels = coefficients.channels
         self.description = f"built-in model, CO2 {co2:.1f} ppmv, coefficients {origin}"
-        self._coefficients = coefficients
+        self._sea = np.ascontiguousarray(coefficients.sea_emissivity, dtype=np.float64)
         self._band = np.ascontiguousarray(coefficients.band, dtype=np.float32)
         self._plan = make_plan(coefficients.exponents, coefficients.weights_at(co2))
 
@@ -41,13 +40,18 @@ class FastModel:
         room = -(-count // LANES) * LANES
         jacobians = [np.empty((room * (i < quantities), channels, LEVEL_COUNT), np.float32) for i in range(3)]
         flat = tuple(jacobian.reshape(-1) for jacobian in jacobians)
-        profiles = _writable(columns.temperature, columns.humidity, columns.ozone)
-        surface = _writable(columns.surface_pressure, columns.skin_temperature, path_secant(zenith))
-        emissivity = self._coefficients.fill_sea(emissivity, zenith)
-        kernels.run(self._plan, self._band, profiles, surface, emissivity, brightness, flat, skin, quantities)
+        profiles = _writable(*columns.profiles)
+        surface, (emissivity,) = (
+            _writable(columns.surface_pressure, columns.skin_temperature, zenith),
+            _writable(emissivity),
+        )
+        kernels.run(
+            self._plan, self._band, self._sea, profiles, surface, emissivity, brightness, flat, skin, quantities
+        )
         return brightness, [jacobian[:count] for jacobian in jacobians], skin
 
 
 def _writable(*arrays: Floats) -> tuple[Floats, ...]:
     """To numba a read-only array is another type, which would need another compilation."""
-    return tuple(np.require(array, np.float32, ["C", "A", "W"]) for array in arrays)
+    usable = (np.ascontiguousarray(array, np.float32) for array in arrays)
+    return tuple(array if array.flags.behaved else array.copy() for array in usable)

@@ -1,7 +1,6 @@
 """The built-in model, compiled. `plain.py` and `layers.py` define what it computes, and `plan.py` lists its operations.
 
-Columns are worked in tiles, and every work array is (row, lane) with one lane for each column of the tile. A short tile
-repeats its last column: every column then meets the same instructions, whatever its neighbours.
+Columns are worked in tiles, and every work array is (row, lane) with one lane for each column of the tile.
 """
 
 from typing import Any
@@ -13,18 +12,21 @@ from geo_ishai.core.arrays import Floats, Integers
 from geo_ishai.kernels.compiled import formula, kernel
 from geo_ishai.kernels.lanes import (
     LANES,
-    SQUARE,
     Lanes,
+    clip,
+    from_lanes,
     if_less,
     load,
+    new_rows,
     power_of_half,
     root,
     spread,
     store,
-    transpose,
+    to_lanes,
     truncate,
 )
-from geo_ishai.rtm.layers import FLOORS, LAYER_COUNT, SCALES, TEMPERATURE, THICKNESS, VARIABLES
+from geo_ishai.rtm.coefficients import SEA_ANGLES
+from geo_ishai.rtm.layers import FLOORS, LAYER_COUNT, SCALES, TEMPERATURE, THICKNESS, VARIABLES, path_secant
 from geo_ishai.rtm.planck import FIRST_CONSTANT, SECOND_CONSTANT
 
 INVERSE, ROOT, PRODUCT = range(3)
@@ -52,36 +54,37 @@ _PRESSURE, _SKIN, _EMISSIVITY, _UPWARD, _MIRRORED, _BRIGHTNESS, _PER_SKIN, _PER_
 
 @kernel
 def run(
-    plan: Any, band: Floats, profiles: tuple[Floats, ...], surface: tuple[Floats, ...], emissivity: Floats,
+    plan: Any, band: Floats, sea: Floats, profiles: tuple[Floats, ...], surface: tuple[Floats, ...], emissivity: Floats,
     brightness: Floats, jacobians: tuple[Floats, ...], per_skin: Floats, quantities: int,
 ) -> None:  # fmt: skip
     """Fill `brightness` and `per_skin` (column, channel), and the first `quantities` of `jacobians`.
 
     `profiles` (column, level) and `jacobians` (column, channel, level) are of temperature, humidity and ozone.
-    The latter are flat, with room for whole tiles. `surface` holds pressure, skin temperature and secant (column,).
+    The latter are flat, with room for whole tiles. `surface` holds pressure, skin temperature and zenith angle, each
+    (column,). Where `emissivity` is NaN it is the `sea`'s (channel, angle), as in `Coefficients.fill_sea`.
     """
-    rows, state, ends = _rows(plan.row_count), _rows(_STATE), _rows(_ENDS)
-    levels, means, gradient = _rows(3 * LEVEL_COUNT), _rows(3 * LEVEL_COUNT), _rows(3 * LEVEL_COUNT)
-    per_depth = _rows(LAYER_COUNT)
+    rows, state, ends = new_rows(plan.row_count), new_rows(_STATE), new_rows(_ENDS)
+    levels, means, gradient = new_rows(3 * LEVEL_COUNT), new_rows(3 * LEVEL_COUNT), new_rows(3 * LEVEL_COUNT)
+    per_depth = new_rows(LAYER_COUNT)
     store(rows, ZERO_ROW, spread(0.0))
-    pressure, skin, secant = surface
+    pressure, skin, zenith = surface
     for start in range(0, len(pressure), LANES):
         count = min(LANES, len(pressure) - start)
         for lane in range(LANES):
             column = start + min(lane, count - 1)
             ends[_PRESSURE, lane], ends[_SKIN, lane] = pressure[column], skin[column]
-            rows[SECANT_ROW, lane] = secant[column]
-            for quantity in range(3):
-                profile = profiles[quantity]
-                for level in range(LEVEL_COUNT):
-                    levels[quantity * LEVEL_COUNT + level, lane] = profile[column, level]
+            rows[SECANT_ROW, lane] = path_secant(zenith[column])
+        for quantity in range(3):
+            to_lanes(profiles[quantity], start, levels, quantity * LEVEL_COUNT)
         _cut_at_surface(ends, state)
         _make_means(levels, state, means)
         _make_variables(means, rows)
         _regress(plan, max(quantities, 1), rows)
         for channel in range(len(band)):
             for lane in range(LANES):
-                ends[_EMISSIVITY, lane] = emissivity[start + min(lane, count - 1), channel]
+                column = start + min(lane, count - 1)
+                given = emissivity[column, channel]
+                ends[_EMISSIVITY, lane] = _of_sea(sea, channel, zenith[column]) if np.isnan(given) else given
             _transmit(plan.sum_rows[channel, 0], rows, state)
             _descend(band[channel], means, state, ends)
             for lane in range(count):
@@ -93,27 +96,14 @@ def run(
             for quantity in range(quantities):
                 _to_levels(quantity, levels, state, gradient)
                 offset, stride = (start * len(band) + channel) * LEVEL_COUNT, len(band) * LEVEL_COUNT
-                _copy_out(gradient, quantity * LEVEL_COUNT, jacobians[quantity], offset, stride)
+                from_lanes(gradient, quantity * LEVEL_COUNT, LEVEL_COUNT, jacobians[quantity], offset, stride)
 
 
 @formula
-def _copy_out(gradient: Floats, first_row: int, jacobian: Floats, offset: int, stride: int) -> None:
-    for lane in range(0, LANES, SQUARE):
-        for square in range(0, LEVEL_COUNT, SQUARE):
-            level = min(square, LEVEL_COUNT - SQUARE)  # the last square overlaps the one before
-            transpose(gradient, first_row + level, lane, jacobian, offset + lane * stride + level, stride)
-
-
-@formula
-def _rows(count: int) -> Floats:
-    return np.empty((count, LANES), np.float32)
-
-
-@formula
-def _clip(value: Lanes, low: float, high: float) -> Lanes:
-    """NaN stays NaN."""
-    value = if_less(value, low, low, value)
-    return if_less(high, value, high, value)
+def _of_sea(sea: Floats, channel: int, zenith: float) -> float:
+    position = min(abs(zenith), SEA_ANGLES[-1]) / SEA_ANGLES[1]
+    below = min(int(position), len(SEA_ANGLES) - 2) if position > 0 else 0
+    return float(sea[channel, below] + (position - below) * (sea[channel, below + 1] - sea[channel, below]))
 
 
 @formula
@@ -143,7 +133,7 @@ def _cut_at_surface(ends: Floats, state: Floats) -> None:
     """`layer_fractions` and `surface_weights`."""
     for layer in range(LAYER_COUNT):
         fraction = (load(ends, _PRESSURE) - _LEVELS[layer]) * (1 / THICKNESS[layer])
-        store(state, _FRACTION + layer, _clip(fraction, 0.0, 1.0 if layer < LAYER_COUNT - 1 else np.inf))
+        store(state, _FRACTION + layer, clip(fraction, 0.0, 1.0 if layer < LAYER_COUNT - 1 else np.inf))
         store(state, _REACH + layer, if_less(load(ends, _PRESSURE), _LEVELS[layer + 1], 0.0, 1.0))
     for lane in range(LANES):
         pressure, layer = ends[_PRESSURE, lane], LAYER_COUNT
@@ -159,7 +149,7 @@ def _make_means(levels: Floats, state: Floats, means: Floats) -> None:
     for quantity in range(3):
         first = quantity * LEVEL_COUNT
         for row in range(first, first + LEVEL_COUNT):
-            store(levels, row, _clip(load(levels, row), FLOORS[quantity], np.inf) * SCALES[quantity])
+            store(levels, row, clip(load(levels, row), FLOORS[quantity], np.inf) * SCALES[quantity])
         top = load(levels, first)
         for layer in range(LAYER_COUNT):
             reach = load(state, _REACH + layer)
@@ -207,7 +197,7 @@ def _transmit(depth_rows: Integers, rows: Floats, state: Floats) -> None:
         depth = load(rows, depth_rows[layer])
         fraction = load(state, _FRACTION + layer)
         store(state, _GATE + layer, if_less(0.0, depth, fraction, 0.0))
-        store(state, _PASSED + layer, _decay(_clip(depth * fraction, 0.0, 25.0)))
+        store(state, _PASSED + layer, _decay(clip(depth * fraction, 0.0, 25.0)))
 
 
 @formula
@@ -226,7 +216,7 @@ def _descend(constants: Floats, means: Floats, state: Floats, ends: Floats) -> N
         passed = load(state, _PASSED + layer)
         emitted = load(state, _SOURCE + layer) * (1 - passed)
         down, total = down * passed + emitted, total + emitted * to_space
-        to_space = _clip(to_space * passed, _OPAQUE, np.inf)
+        to_space = clip(to_space * passed, _OPAQUE, np.inf)
 
     emissivity = load(ends, _EMISSIVITY)
     source, source_slope = _planck(load(ends, _SKIN), band)

@@ -10,6 +10,7 @@ import numpy as np
 
 from geo_ishai.atmosphere.columns import LEVEL_COUNT, LEVELS, Columns
 from geo_ishai.core.arrays import Floats
+from geo_ishai.kernels.compiled import formula
 
 LAYER_COUNT = LEVEL_COUNT - 1
 THICKNESS = np.diff(LEVELS)  # hPa
@@ -56,9 +57,10 @@ VARIABLES = {
 FACTORS = ("secant", *VARIABLES)
 
 
+@formula
 def path_secant(zenith: Floats) -> Floats:
     """Slant over vertical path length, for a zenith angle in degrees."""
-    return 1 / np.cos(np.radians(np.minimum(np.abs(zenith, dtype=np.float64), MAX_ZENITH)))
+    return 1 / np.cos(np.radians(np.minimum(np.abs(np.float64(zenith)), MAX_ZENITH)))
 
 
 def layer_fractions(surface_pressure: Floats) -> Floats:

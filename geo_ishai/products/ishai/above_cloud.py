@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from geo_ishai.atmosphere.columns import LEVELS, Columns
-from geo_ishai.atmosphere.indices import Diagnostics
+from geo_ishai.atmosphere.standard import standard_gradients
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import DamagedInputError, MissingInputError
 from geo_ishai.core.imagery import Sky
@@ -50,14 +50,15 @@ class AboveCloud:
     def __init__(
         self,
         slot: Slot,
-        channels: tuple[str, ...],
+        survey: Survey,
         cells: Targets,
         modes: Modes,
         calibration: Calibration,
         nearby: Spread,
     ) -> None:
-        instrument, every = slot.platform.instrument, tuple(range(len(channels)))
-        self._cells, self._modes, self._nearby, self._land = cells, modes, nearby, slot.mask.sky == 0
+        instrument, channels = slot.platform.instrument, survey.channels.needed
+        every = tuple(range(len(channels)))
+        self._cells, self._modes, self._nearby, self._land = cells, modes, nearby, survey.pixels.land
         self._wettest, self._bias_covariance = (
             slot.job.config.max_relative_humidity / 100,
             calibration.covariance_of(channels),
@@ -102,7 +103,7 @@ class AboveCloud:
             seen,
             start,
             is_sound,
-            Diagnostics(background.surface_pressure).gradients(found.columns.temperature, found.columns.humidity),
+            standard_gradients(replace(found.columns, surface_pressure=background.surface_pressure)),
             bias_covariance=self._bias_covariance,
             cloud=found.cloud,
         )

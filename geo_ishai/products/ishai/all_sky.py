@@ -79,12 +79,12 @@ class AllSky:
             results.store(index, values, source, np.full(len(index), QUALITY["good"]))
             results.status[index] = source
 
-        list(map_in_order(fill, self.gaps.spans(job.config), job.threads))
+        list(map_in_order(fill, self.gaps.spans(job), job.threads))
         return results
 
     def _above_cloud(self, background: Background, modes: Modes, calibration: Calibration, nearby: Spread) -> Spread:
         mesh, channels = self._mesh(), self._survey.channels.needed
-        retriever = AboveCloud(self._slot, channels, self.overcast, modes, calibration, nearby)
+        retriever = AboveCloud(self._slot, self._survey, self.overcast, modes, calibration, nearby)
         source = BlockSource(self._slot, self._survey, background, channels)
         for increments in source.run(self.overcast, retriever.retrieve, calibration.bias_of(channels)):
             mesh.add(self.overcast.regard[increments.index], increments.values, increments.weight)

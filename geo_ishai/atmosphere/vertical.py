@@ -120,26 +120,38 @@ def _is_top_first(pressure: Floats) -> bool:
 @kernel
 def _interpolate(log_pressure: Floats, values: Floats, result: Floats, last: Integers) -> None:
     """`log_pressure` has one row or one per column. `last` gets each column's lowest known level, or -1."""
+    neighbours, weights, lowest = np.empty((2, LEVEL_COUNT), np.uint32), np.empty(LEVEL_COUNT, np.float32), -1
     for column in range(values.shape[0]):
-        row = min(column, log_pressure.shape[0] - 1)
-        target, upper = 0, -1
-        for level in range(values.shape[1]):
-            x, y = log_pressure[row, level], values[column, level]
-            if not (np.isfinite(x) and np.isfinite(y)):
-                continue
-            while target < LEVEL_COUNT and _LOG_LEVELS[target] <= x + _SAME_LEVEL:
-                if _LOG_LEVELS[target] >= x - _SAME_LEVEL:
-                    result[column, target] = y
-                elif upper < 0:
-                    result[column, target] = np.nan
-                else:
-                    weight = (x - _LOG_LEVELS[target]) / (x - log_pressure[row, upper])
-                    result[column, target] = y + weight * (values[column, upper] - y)
-                target += 1
-            upper = level
-        for level in range(target, LEVEL_COUNT):
-            result[column, level] = np.nan
-        last[column] = upper
+        is_new = column == 0 or len(log_pressure) > 1  # on pressure levels, most columns have the same weights
+        for level in range(0 if is_new else values.shape[1]):
+            is_new |= np.isfinite(values[column, level]) != np.isfinite(values[column - 1, level])
+        if is_new:
+            lowest = _weigh(log_pressure[min(column, len(log_pressure) - 1)], values[column], neighbours, weights)
+        last[column] = lowest
+        for target in range(LEVEL_COUNT):
+            below = values[column, neighbours[0, target]] if lowest >= 0 else np.float32(np.nan)
+            above = values[column, neighbours[1, target]] if lowest >= 0 else below
+            result[column, target] = below + weights[target] * (above - below)
+
+
+@formula
+def _weigh(log_pressure: Floats, values: Floats, neighbours: Integers, weights: Floats) -> int:
+    """For each of `LEVELS`, the known levels below and above it, and the weight of the latter: NaN beyond them all."""
+    target, upper = 0, -1
+    for level in range(len(values)):
+        x = log_pressure[level]
+        if not (np.isfinite(x) and np.isfinite(values[level])):
+            continue
+        while target < LEVEL_COUNT and _LOG_LEVELS[target] <= x + _SAME_LEVEL:
+            neighbours[0, target] = neighbours[1, target] = level
+            weights[target] = 0 if _LOG_LEVELS[target] >= x - _SAME_LEVEL else np.nan
+            if upper >= 0 and np.isnan(weights[target]):
+                neighbours[1, target], weights[target] = upper, (x - _LOG_LEVELS[target]) / (x - log_pressure[upper])
+            target += 1
+        upper = level
+    for beyond in range(target, LEVEL_COUNT):
+        neighbours[0, beyond], neighbours[1, beyond], weights[beyond] = 0, 0, np.nan
+    return upper
 
 
 @formula

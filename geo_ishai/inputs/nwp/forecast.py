@@ -159,13 +159,24 @@ def _add_step(
         air.check_saturation(profiles, valid)
         skin = np.where(valid, ground.skin_temperature(block, profiles, pressure), np.nan)
         profiles = profiles.filled(Profiles(*climatology.zonal_profiles(points.latitude[block])))
-        values = profiles.temperature, profiles.humidity, profiles.ozone, pressure, skin
-        for place, value in zip(_PARTS, values, strict=True):
-            table[block, place] += np.float32(part.weight) * value
+        surface = np.array([pressure, skin], np.float32)
+        _add_share(table[block], np.float32(part.weight), (profiles.temperature, profiles.humidity, profiles.ozone), surface)
 
     list(map_in_order(add, blocks(len(table), _POINTS_AT_ONCE), threads))
     ground.remark_on_skin(np.isfinite(table[:, -1]))
     return air.has_ozone
+
+
+@kernel
+def _add_share(table: Floats, share: np.float32, profiles: tuple[Floats, Floats, Floats], surface: Floats) -> None:
+    for point in range(len(table)):
+        row = table[point]
+        for part in range(3):
+            target, source = row[part * LEVEL_COUNT :], profiles[part][point]
+            for level in range(LEVEL_COUNT):
+                target[level] += share * source[level]
+        row[_WIDTH - 2] += share * surface[0, point]
+        row[_WIDTH - 1] += share * surface[1, point]
 
 
 @kernel

@@ -50,6 +50,10 @@ class Field:
         values = np.ascontiguousarray(values, np.float32)
         _pack(values, float(self.offset), float(self.step), lowest, highest, counts, index, is_wild)
 
+    def scale(self, counts: NDArray[np.int16], factor: Floats) -> None:
+        """Multiply what 1-D `counts` stand for, in place and within the valid range."""
+        _scale(counts, factor, float(self.offset / self.step), *self.valid_counts.tolist())
+
     def unpack(self, counts: NDArray[np.int16]) -> Floats:
         return np.where(counts == FILL, np.nan, counts * self.step + self.offset)
 
@@ -88,6 +92,13 @@ def _pack(
         fits = lowest <= count < highest
         counts[index[position]] = np.int16(count) if fits else FILL
         is_wild[position] |= not (fits or np.isnan(count))
+
+
+@kernel
+def _scale(counts: Integers, factor: Floats, offset: float, lowest: int, highest: int) -> None:
+    for position in range(len(counts)):
+        count = np.rint((counts[position] + offset) * factor[position] - offset)
+        counts[position] = FILL if counts[position] == FILL else np.int16(min(max(count, lowest), highest - 1))
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from geo_ishai.retrieval.uncertainty import Posterior, posterior
 # One channel weighs ozone by its contrast with the ground, and the rest of the total is inferred through the shape of
 # B, which for ozone is only assumed. So about the error of a good forecast (Spaenkuch and Schulz 1997) is kept.
 _UNSEEN_OZONE = np.float32(0.03)
+_USUAL_SPREAD = np.float32(0.01)  # of the cover of thin cloud, where none is evident
 _SKIN_NEAR_BY = np.array([1.5, 0.2], np.float32)  # K, assumed: how land and sea differ over a few pixels
 
 
@@ -84,7 +85,19 @@ def errors_of(
     sigmas = {
         key: shared_sigma(key, kin, values, sigma, found.per_cover[key], more) for key, sigma in found.sigmas.items()
     }
-    return Posterior(sigmas, found.freedom[kin.of], {key: share[kin.of] for key, share in found.left.items()}, {})
+    # Each has its own thin cloud, so a leader's must not count as a step to its neighbours.
+    to_usual = _USUAL_SPREAD**2 - cloud.spread[lead] ** 2 if cloud else np.float32(0)
+    usual = {
+        key: np.sqrt(np.abs(sigma**2 + found.per_cover[key] ** 2 * to_usual)) for key, sigma in found.sigmas.items()
+    }
+    left, shared = {key: share[kin.of] for key, share in found.left.items()}, shared_factors(kin, values, usual)
+    return Posterior(sigmas, found.freedom[kin.of], left, {}, shared | {"dfs": found.freedom})
+
+
+def shared_factors(kin: Kin, values: dict[str, Floats], sigmas: dict[str, Floats]) -> dict[str, Floats]:
+    """What `shared_sigma` passes on of the leaders' `sigmas`, under the keys of their fields."""
+    led = {key: values[key][kin.leaders] for key in sigmas}
+    return as_uncertainties({key: sigma / led[key] if key in WATER else sigma for key, sigma in sigmas.items()}, led)
 
 
 def shared_sigma(

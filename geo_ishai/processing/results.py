@@ -8,6 +8,7 @@ import numpy as np
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.notices import warn
+from geo_ishai.core.threads import map_in_order
 from geo_ishai.outputs.fields import FILL, Field
 from geo_ishai.processing.blocks import Block
 from geo_ishai.processing.flags import CAUTION, QUALITY, STATUS
@@ -15,10 +16,11 @@ from geo_ishai.processing.record import Scores
 from geo_ishai.processing.slot import Slot
 from geo_ishai.processing.survey import Survey
 from geo_ishai.processing.targets import Targets
+from geo_ishai.retrieval.blending import Blending, Families
 from geo_ishai.retrieval.edges import Edge
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, mean_square
-from geo_ishai.retrieval.regard import count_in_boxes
+from geo_ishai.retrieval.regard import FieldsOfRegard, count_in_boxes
 from geo_ishai.rtm.protocol import STEEPEST_FITTED
 
 # Limits for questionable and for bad values, in standard deviations.
@@ -27,6 +29,7 @@ _COLD_SKIN_LIMITS = (3.0, 5.0)
 
 _EVIDENT_CLOUD = 0.9  # below this chance the estimate of thin cloud is small, and the error bars allow for it
 _NOTABLE_DOUBT = 2.0  # K
+_BLENDED_AT_ONCE = 50_000  # FORs
 _NOTABLE_LOSS = 0.05  # of the pixels in view
 
 
@@ -43,6 +46,7 @@ class Results:
         self.status[-1] = 0
         self.quality = np.full(count + 1, QUALITY["nodata"])
         self.caution = np.zeros(count + 1, dtype=np.uint16)
+        self.families = Families(count)
 
     def store(
         self,
@@ -63,6 +67,20 @@ class Results:
         self.status[index] = status | is_wild * STATUS["unlikely_value"] | is_given * STATUS["processed"]
         self.quality[index] = np.where(is_wild, QUALITY["bad"], quality)
         self.caution[index] = caution
+
+    def blend(self, regard: FieldsOfRegard, threads: int) -> None:
+        """Once all these FORs are stored, smooth the errors that their `families` have shared."""
+        families, self.families = self.families, Families(0)
+        if not (keys := self.fields.keys() & families.keys):
+            return
+        blending = Blending(families, regard)
+
+        def correct(span: slice) -> None:
+            corrections = blending.corrections(span)
+            for key in keys:
+                self.fields[key].scale(self.packed[key][span], corrections[key])
+
+        list(map_in_order(correct, regard.spans(_BLENDED_AT_ONCE // 4, _BLENDED_AT_ONCE, threads), threads))
 
     def keep_only(self, targets: Targets, boxes: Booleans | None) -> Targets:
         """Drop the FORs outside these boxes (row, column), if any are given. Returns the `targets` that are left."""

@@ -16,7 +16,7 @@ from geo_ishai.retrieval.regard import FieldsOfRegard
 from geo_ishai.settings.points import read_points
 
 _PLACES_AT_ONCE = 50_000
-_LARGEST_GROUP = 6  # FORs along a side: more would save next to nothing
+_LARGEST_GROUP = 5  # FORs along a side: more would save next to nothing, and an odd number has a centre
 _LONGEST_BLOCK = 6  # times BLOCK_SIZE
 _SAMPLE_SIZE = 4000
 
@@ -50,7 +50,7 @@ class Targets:
         return self.regard.spans(size, size * min(rows * columns, _LONGEST_BLOCK), job.threads)
 
     def around(self, boxes: Booleans | None) -> "Targets":
-        """Those in some boxes (row, column) and those that they may share work with; or all."""
+        """Those in some boxes (row, column) and those whose work they may share; or all."""
         return self if boxes is None else self[self.regard.groups_of(boxes)[self.regard.box]]
 
 

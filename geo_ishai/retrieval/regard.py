@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from geo_ishai.atmosphere.columns import Selection
 from geo_ishai.core.arrays import Booleans, Floats, Integers
@@ -16,7 +17,10 @@ from geo_ishai.retrieval.edges import REACH, Members, find_members
 
 @dataclass(frozen=True)
 class FieldsOfRegard:
-    """The boxes that hold a usable pixel, in reading order of their groups. Arrays are (FOR,) unless stated."""
+    """The boxes that hold a usable pixel, in reading order of their groups and from each group's centre outward.
+
+    Arrays are (FOR,) unless stated.
+    """
 
     usable: Booleans  # (line, column)
     size: tuple[int, int]  # lines and columns of a box; those at the right and bottom edges may be smaller
@@ -39,9 +43,9 @@ class FieldsOfRegard:
         A FOR is represented by its warmest usable pixel in the `window` channel, or else by the usable pixel of its
         prevailing surface type that is nearest to its centre.
         """
-        return FieldsOfRegard(
-            usable, size, warmest, *_survey(usable, land, window, size, group_size, warmest), group_size
-        )
+        boxes = np.indices(group_size).reshape(2, -1).T
+        outward = boxes[np.argsort(((2 * boxes + 1 - group_size) ** 2).sum(axis=1), kind="stable")]
+        return FieldsOfRegard(usable, size, warmest, *_survey(usable, land, window, size, outward, warmest), group_size)
 
     def __len__(self) -> int:
         return len(self.line)
@@ -63,7 +67,12 @@ class FieldsOfRegard:
     def group(self) -> Integers:
         """A number for each FOR that those of one group have in common."""
         lines, columns = (side * boxes for side, boxes in zip(self.size, self.group_size, strict=True))
-        return self.line // lines * self.usable.shape[1] + self.column // columns
+        return self.line // lines * self.group_stride + self.column // columns
+
+    @property
+    def group_stride(self) -> int:
+        """What `group` gains from one row of groups to the next. The ends of two rows never have adjacent numbers."""
+        return self.usable.shape[1] + 2
 
     def spans(self, shortest: int, longest: int, threads: int) -> list[slice]:
         """Runs of whole groups, of about so many FORs. The last are shorter, so that threads end together."""
@@ -76,8 +85,10 @@ class FieldsOfRegard:
         return [slice(*ends) for ends in pairwise(cuts)]
 
     def groups_of(self, boxes: Booleans) -> Booleans:
-        """(row, column): all boxes of the groups that hold some of these."""
+        """(row, column): all boxes of the groups that hold some of these, and of the groups next to those."""
         held = count_in_boxes(boxes, *self.group_size) > 0
+        if self.group_size != (1, 1):
+            held = np.asarray(sliding_window_view(np.pad(held, 1), (3, 3)).any(axis=(2, 3)))
         return held.repeat(self.group_size[0], 0).repeat(self.group_size[1], 1)[: len(boxes), : boxes.shape[1]]
 
     @property
@@ -133,24 +144,27 @@ def count_in_boxes(pixels: Booleans, lines: int, columns: int) -> Floats:
 
 @kernel
 def _survey(
-    usable: Booleans, land: Booleans, window: Floats, size: tuple[int, int], group_size: tuple[int, int], warmest: bool
+    usable: Booleans, land: Booleans, window: Floats, size: tuple[int, int], order: Integers, warmest: bool
 ) -> tuple[Integers, Integers]:
+    """`order` (box, 2) holds the row and column of each box of a group."""
     (height, width), (lines, columns) = usable.shape, size
     capacity = ((height + lines - 1) // lines) * ((width + columns - 1) // columns)
     found = np.empty((2, capacity), dtype=np.int32)  # pages that stay untouched cost no memory
-    total, tall, wide = 0, lines * group_size[0], columns * group_size[1]
+    total, tall, wide = 0, lines * (order[:, 0].max() + 1), columns * (order[:, 1].max() + 1)
     for first_line in range(0, height, tall):
         for first_column in range(0, width, wide):
-            for top in range(first_line, min(first_line + tall, height), lines):
-                for left in range(first_column, min(first_column + wide, width), columns):
-                    if lines * columns == 1:
-                        line, column = top if usable[top, left] else -1, left
-                    else:
-                        box = top, min(top + lines, height), left, min(left + columns, width)
-                        line, column = _representative(usable, land, window, box, warmest)
-                    if line >= 0:
-                        found[0, total], found[1, total] = line, column
-                        total += 1
+            for turn in range(len(order)):
+                top, left = first_line + lines * order[turn, 0], first_column + columns * order[turn, 1]
+                if top >= height or left >= width:
+                    continue
+                if lines * columns == 1:
+                    line, column = top if usable[top, left] else -1, left
+                else:
+                    box = top, min(top + lines, height), left, min(left + columns, width)
+                    line, column = _representative(usable, land, window, box, warmest)
+                if line >= 0:
+                    found[0, total], found[1, total] = line, column
+                    total += 1
     return found[0, :total], found[1, :total]
 
 

@@ -22,7 +22,7 @@ from geo_ishai.retrieval.thin_cloud import from_evidence
 
 # How far a FOR may be from its leader: in surface pressure (hPa), and as a share in its errors and its humidity.
 _PRESSURE, _SHARE = 5.0, 0.08
-_COMPARED_LEVELS = np.searchsorted(LEVELS, [400, 530, 700, 860])
+_COMPARED_LEVELS = np.searchsorted(LEVELS, [400, 530, 700, 860, 960])
 # And in its departure (K): enough to change humidity by about a tenth, or in a window the skin of land by a few K.
 _VAPOUR, _OTHER_SEA, _OTHER_LAND = 0.8, 1.0, 2.5
 
@@ -102,17 +102,16 @@ def _find_kin(
     sizes: Floats,
     limits: Floats,
 ) -> tuple[Integers, Integers]:
-    """The first to lead is a group's middle FOR, and the last one that led is tried first."""
+    """A FOR follows the first of its group that it is like, so a leader comes before its followers."""
     count = len(group)
     leaders, of, total, start = np.empty(count, np.int64), np.empty(count, np.int64), 0, 0
     while start < count:
         end, first = start + 1, total
         while end < count and group[end] == group[start]:
             end += 1
-        for turn in range(end - start):
-            one = start + (turn + (end - start) // 2) % (end - start)
+        for one in range(start, end):
             of[one] = total
-            for position in range(total - 1, first - 1, -1):
+            for position in range(first, total):
                 other = leaders[position]
                 is_alike = land[one] == land[other] and layers[one] == layers[other]
                 is_alike &= abs(pressure[one] - pressure[other]) < _PRESSURE

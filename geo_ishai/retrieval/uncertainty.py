@@ -1,7 +1,7 @@
 """One-sigma errors of retrieved quantities, from the posterior covariance."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
@@ -44,6 +44,8 @@ class Posterior:
     freedom: Floats  # degrees of freedom for signal
     left: dict[str, Floats]  # the share of the background's error variance that remains
     per_cover: dict[str, Floats]  # the retrieval's error for each unit of thin cloud that is not known
+    # With followers: the factor (leader,) that they take over in each field of errors, for `Families.add`.
+    shared: dict[str, Floats] = field(default_factory=dict)
 
 
 def prior_errors(modes: Modes, background: Columns, gradients: Mapping[str, Gradient]) -> dict[str, Floats]:

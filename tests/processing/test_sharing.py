@@ -26,7 +26,6 @@ def varied(tmp_path_factory):
 
 @pytest.mark.parametrize("kind", NAMES)
 def test_sharing_changes_little(varied, kind):
-    """The aim is 5 % for 99 % of the sigmas. In so harsh a scene iSHAI's TPW misses it, with 5.1 %."""
     shared, alone = (retrieve(varied, kind, **PIXELS, MISSING_CHANNELS="CONTINUE", SHARING_KM=km) for km in (16, 0))
     assert not shared.equals(alone)
     for name in NAMES[kind]:
@@ -34,7 +33,24 @@ def test_sharing_changes_little(varied, kind):
         assert (shared[name].isnull() != alone[name].isnull()).mean() < 0.002, name
         assert (abs(shared[name] - alone[name]) / sigma).quantile(0.99) < 0.2, name
         rounding = sigma.encoding["scale_factor"]
-        assert ((abs(shared[sigma.name] - sigma) - rounding) / sigma).quantile(0.99) < 0.055, name
+        assert ((abs(shared[sigma.name] - sigma) - rounding) / sigma).quantile(0.99) < 0.05, name
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "cloud"),
+    [
+        ("ishai", "ishai_ki_uncertainty", 0),
+        ("gii", "k_index_uncertainty", 0),
+        ("ishai", "ishai_ki_all_sky_uncertainty", 1),
+    ],
+)
+def test_error_bars_step_little_more_between_groups_than_within_them(tmp_path, kind, name, cloud):
+    """In a scene without noise to hide it. Unblended, the ratios are 1.8, 2.4 and 20."""
+    sea = small_slot(tmp_path, centre=(35, -55), size=(96, 96), cloud_fraction=cloud, noise=0)
+    sigma = retrieve(sea, kind, **PIXELS, ALL_SKY=cloud)[name].values
+    steps = np.nanmean(np.diff(sigma, axis=0) ** 2, axis=1) + np.nanmean(np.diff(sigma, axis=1) ** 2, axis=0)
+    is_seam = np.arange(len(steps)) % 5 == 4
+    assert np.sqrt(steps[is_seam].mean() / steps[~is_seam].mean()) < 1.6
 
 
 def test_the_climatologys_errors_are_too_large_to_share(varied):

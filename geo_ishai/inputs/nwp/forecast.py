@@ -160,7 +160,9 @@ def _add_step(
         skin = np.where(valid, ground.skin_temperature(block, profiles, pressure), np.nan)
         profiles = profiles.filled(Profiles(*climatology.zonal_profiles(points.latitude[block])))
         surface = np.array([pressure, skin], np.float32)
-        _add_share(table[block], np.float32(part.weight), (profiles.temperature, profiles.humidity, profiles.ozone), surface)
+        _add_share(
+            table[block], np.float32(part.weight), (profiles.temperature, profiles.humidity, profiles.ozone), surface
+        )
 
     list(map_in_order(add, blocks(len(table), _POINTS_AT_ONCE), threads))
     ground.remark_on_skin(np.isfinite(table[:, -1]))

@@ -50,6 +50,7 @@ class ClearAir:
                 self._error_modes, retrieval, seen, block.background, values, self._gradients, self._calibration
             )
             values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
+            self.results.families.add(block.index, retrieval.kin, errors.shared)
         verdict = self._judge(block, retrieval, has_ozone)
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)
         return final
@@ -84,6 +85,7 @@ class ClearAir:
         for index, amplitudes, trust in filter(None, source.run(self._targets, work, self._calibration.bias)):
             assert mesh
             mesh.add(self._targets.regard[index], amplitudes, trust)
+        self.results.blend(self._targets.regard, self._job.threads)
         return self.results
 
     def _solve(self, block: Block) -> Retrieval:

@@ -44,6 +44,7 @@ class OverCloud:
                 self._error_modes, retrieval, seen, background[low], values, _gradients, self._calibration
             )
             values |= as_uncertainties(errors.sigmas, values)
+            self.results.families.add(block.index[low], retrieval.kin, errors.shared)
         verdict = judge(seen, retrieval, block.edge[low], 0.0, self._job.uses_climatology)
         verdict.quality[~succeeded(retrieval) | (top < config.gii_min_cloud_pressure)] = QUALITY["nodata"]
         status, caution = (
@@ -79,6 +80,7 @@ class OverCloud:
         """`nearby` holds the increments of the clear air, if they are to be carried into the cloud."""
         self._nearby = nearby
         list(self._source.run(self._targets, self.retrieve, self._calibration.bias_of(self._source.channels)))
+        self.results.blend(self._targets.regard, self._job.threads)
         return self.results
 
     def _corrected(self, block: Block) -> Columns:

@@ -10,7 +10,7 @@ from geo_ishai.core.arrays import Floats
 from geo_ishai.core.threads import map_in_order
 from geo_ishai.processing.blocks import BlockSource
 from geo_ishai.processing.calibration import Calibration
-from geo_ishai.processing.diagnosis import as_uncertainties, gradients_of, quantities_of, shared_sigma
+from geo_ishai.processing.diagnosis import as_uncertainties, gradients_of, quantities_of, shared_factors, shared_sigma
 from geo_ishai.processing.flags import QUALITY
 from geo_ishai.processing.results import Results
 from geo_ishai.processing.slot import Background, Slot
@@ -63,7 +63,7 @@ class AllSky:
             columns, inside = background.columns_at(gaps.latitude, gaps.longitude)
             kept = slice(None) if inside.all() else inside
             amplitudes, left, source = _carried(gaps[kept], nearby, overhead)
-            before = columns[kept]
+            index, before = np.arange(span.start, span.stop)[kept], columns[kept]
             after = modes.first(*MODE_COUNTS).move_air(before, amplitudes, job.config.max_relative_humidity / 100)
             values = quantities_of(after, job.config.extra_indices)
             if job.config.compute_uncertainty:
@@ -75,11 +75,13 @@ class AllSky:
                     for position, key in enumerate(STANDARD_INDICES)
                 }
                 values |= as_uncertainties(sigmas, values)
-            index = np.arange(span.start, span.stop)[kept]
+                if gaps.regard.group_size != (1, 1):
+                    results.families.add(index, kin, shared_factors(kin, values, {key: priors[key] for key in sigmas}))
             results.store(index, values, source, np.full(len(index), QUALITY["good"]))
             results.status[index] = source
 
         list(map_in_order(fill, self.gaps.spans(job), job.threads))
+        results.blend(self.gaps.regard, job.threads)
         return results
 
     def _above_cloud(self, background: Background, modes: Modes, calibration: Calibration, nearby: Spread) -> Spread:

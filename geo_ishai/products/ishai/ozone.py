@@ -31,10 +31,11 @@ class OzoneStep:
 
     def retrieve(
         self, block: Block, channels: tuple[str, ...], retrieval: Retrieval, informed: Booleans
-    ) -> tuple[Columns, dict[str, Floats]]:
-        """The columns with their ozone corrected, and the values of the ozone fields. `channels` are the retrieval's.
+    ) -> tuple[Columns, dict[str, Floats], dict[str, Floats]]:
+        """The columns with their ozone corrected, the values of the ozone fields, and `Posterior.shared` of them.
 
-        Where temperature was not retrieved (`informed`), its errors would pass for ozone, so there is none.
+        `channels` are the retrieval's. Where temperature was not retrieved (`informed`), its errors would pass for
+        ozone, so there is none.
         """
         trained, columns, seen = self.trained, retrieval.columns, block.observations.only(self.model.channels)
         simulated, jacobians = self.model.linearise(columns, seen.zenith, seen.emissivity, ozone=True)
@@ -49,20 +50,20 @@ class OzoneStep:
         ozone[lacks] = columns.ozone[lacks]
         columns = replace(columns, ozone=ozone)
         values = {"toz": np.where(lacks, np.nan, total_ozone(columns))}
-        if self.with_uncertainty:
-            counts = *trained.first_guess.mode_counts[:2], trained.ozone.mode_counts[2]
-            lead = retrieval.kin.leaders if retrieval.kin else slice(None)
-            slopes = join_channels(retrieval.jacobians, select(jacobians, lead))
-            errors = errors_of(
-                replace(retrieval, columns=columns, jacobians=slopes, cloud=cloud),
-                block.observations.only((*channels, *seen.channels)),
-                block.background,
-                values,
-                modes=trained.modes.first(*counts),
-                retrieved=counts,
-                informed=informed,
-                gradients=lambda some: {"toz": ozone_gradient(some)},
-                bias_covariance=self.bias_covariance,
-            )
-            values |= as_uncertainties(errors.sigmas, values)
-        return columns, values
+        if not self.with_uncertainty:
+            return columns, values, {}
+        counts = *trained.first_guess.mode_counts[:2], trained.ozone.mode_counts[2]
+        lead = retrieval.kin.leaders if retrieval.kin else slice(None)
+        slopes = join_channels(retrieval.jacobians, select(jacobians, lead))
+        errors = errors_of(
+            replace(retrieval, columns=columns, jacobians=slopes, cloud=cloud),
+            block.observations.only((*channels, *seen.channels)),
+            block.background,
+            values,
+            modes=trained.modes.first(*counts),
+            retrieved=counts,
+            informed=informed,
+            gradients=lambda some: {"toz": ozone_gradient(some)},
+            bias_covariance=self.bias_covariance,
+        )
+        return columns, values | as_uncertainties(errors.sigmas, values), errors.shared

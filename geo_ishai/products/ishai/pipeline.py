@@ -63,6 +63,7 @@ def _retrieve(
             keep(entries)
             if all_sky and increments:
                 all_sky.gather(plan.targets, increments)
+    retriever.results.blend(plan.targets.regard, job.threads)
     if calibration.is_suspect:
         retriever.results.downgrade()
     return retriever.results, all_sky.fill(background, trained.modes, calibration) if all_sky else None

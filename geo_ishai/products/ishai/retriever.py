@@ -42,13 +42,13 @@ class Retriever:
         seen = block.observations.only(self._channels)
         retrieval = self._solve(block, seen)  # 2.2.4 and 2.2.5
         informed = self._solver.is_informed(seen, retrieval)
-        final, values = self._with_ozone(block, retrieval, informed)  # 2.2.4, Eq. 2
+        final, values, shared = self._with_ozone(block, retrieval, informed)  # 2.2.4, Eq. 2
         values |= quantities_of(final, self._config.extra_indices)
         values |= self._differences(values, block.background)
         errors = self._errors(block, seen, retrieval, informed, values)
-        values |= (
-            as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom} if errors else {}
-        )
+        if errors:
+            values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
+            self.results.families.add(block.index, retrieval.kin, shared | errors.shared)
         values["residual"], verdict = self._quality_control(block, seen, retrieval, values)  # 2.2.7
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)
         return self._profiles(block, seen, retrieval, final), self._increments(block, retrieval, errors, informed)
@@ -89,10 +89,12 @@ class Retriever:
             return self._solver.retrieve_sharing(seen, block.background, block.group, self._limits)
         return self._solver.retrieve(seen, block.background, self._keeps_profiles)
 
-    def _with_ozone(self, block: Block, retrieval: Retrieval, informed: Booleans) -> tuple[Columns, dict[str, Floats]]:
-        return (
-            self._ozone.retrieve(block, self._channels, retrieval, informed) if self._ozone else (retrieval.columns, {})
-        )
+    def _with_ozone(
+        self, block: Block, retrieval: Retrieval, informed: Booleans
+    ) -> tuple[Columns, dict[str, Floats], dict[str, Floats]]:
+        if self._ozone is None:
+            return retrieval.columns, {}, {}
+        return self._ozone.retrieve(block, self._channels, retrieval, informed)
 
     def _differences(self, values: dict[str, Floats], background: Columns) -> dict[str, Floats]:
         before = quantities_of(background) | ({"toz": total_ozone(background)} if self._ozone else {})

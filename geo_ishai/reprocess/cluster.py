@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from geo_ishai.core.errors import DEBUG_VARIABLE, ConfigurationError, GeoIshaiError, import_extra
+from geo_ishai.core.memory import tune_memory
 from geo_ishai.core.threads import available_cores
 
 _LOOPBACK = "127.0.0.1"
@@ -61,13 +62,13 @@ def local_client(workers: int) -> Iterator[Any]:
                     dashboard_address=f"{_LOOPBACK}:0",
                     scheduler_kwargs={"dashboard": False},
                     env={"TMPDIR": scratch},  # so that what a killed worker has unpacked goes too
-                    preload=["geo_ishai.reprocess.preload"],
                     memory_limit=0,  # dask would pause or kill a worker for memory that it cannot spill
                     silence_logs=logging.WARNING if os.environ.get(DEBUG_VARIABLE) else _SILENT,
                 )
                 stack.callback(_close, cluster)
             client = distributed.Client(cluster, set_as_default=False)
             stack.callback(_close, client)
+            client.register_worker_callbacks(tune_memory)
             cluster.scale(workers)
         except (OSError, RuntimeError) as error:
             raise GeoIshaiError(f"cannot start a local cluster: {error}") from error

@@ -135,9 +135,9 @@ def skin_effect(simulated: SimulatedSlot, kelvin: np.ndarray | float) -> Channel
     return {name: after[name] - before[name] for name in after}
 
 
-def error_of(simulated: SimulatedSlot, product: xr.Dataset, key: str = "tpw") -> np.ndarray:
-    """iSHAI less the truth, (line, column)."""
-    return product[f"ishai_{key}"].values - simulated.truth(*_every_pixel(simulated))[key].reshape(simulated.sky.shape)
+def error_of(simulated: SimulatedSlot, product: xr.Dataset) -> np.ndarray:
+    """iSHAI's TPW less the truth, (line, column)."""
+    return product.ishai_tpw.values - simulated.truth(*_every_pixel(simulated))["tpw"].reshape(simulated.sky.shape)
 
 
 def is_good(product: xr.Dataset) -> np.ndarray:

@@ -42,9 +42,9 @@ def expected_platform(job: Job) -> Platform:
     return named_platform(job) or _own_platform(job) or choose_posts(job)[0].platform
 
 
-def region_grid(job: Job, post: Post | None = None) -> Grid:
+def region_grid(job: Job) -> Grid:
     """The region's pixels in the nominal full disc; all of the disc for a region that does not say where it is."""
-    post = post or choose_posts(job)[0]
+    post = choose_posts(job)[0]
     disc = disc_of(post)
     return disc.window(*region_window(job.region, disc, post.instrument))
 

@@ -16,7 +16,7 @@ from geo_ishai.fetch.choice import region_grid
 from geo_ishai.fetch.ledger import Ledger
 from geo_ishai.fetch.network import NotPublishedError, endpoint, failure, persistently, shown, timeout
 from geo_ishai.fetch.stores import Store
-from geo_ishai.fetch.transfer import ByteProgress, Download, download, spell_bytes
+from geo_ishai.fetch.transfer import Download, download, spell_bytes
 from geo_ishai.processing.job import Job
 
 logger = logging.getLogger(__name__)
@@ -41,9 +41,7 @@ class Station:
     last_year: int
 
 
-def fetch_sondes(
-    job: Job, first: datetime, last: datetime, folder: Path, progress: ByteProgress | None = None
-) -> list[Path]:
+def fetch_sondes(job: Job, first: datetime, last: datetime, folder: Path) -> list[Path]:
     """The files of the stations in the job's region that reported in the period. They hold other ascents too.
 
     A file that is here is fetched again only if it was taken before the archive had all of the period.
@@ -77,7 +75,7 @@ def fetch_sondes(
     if downloads:
         size = spell_bytes(sum(each.remote.size for each in downloads))
         logger.info("fetching the ascents of %d stations, %s", len(downloads), size)
-    files += download(downloads, ledger, progress)
+    files += download(downloads, ledger)
     if not files:
         raise MissingInputError(
             f"IGRA2 has no station in region {job.region.id} that reported from {first:%Y-%m-%d} to {last:%Y-%m-%d}"

@@ -10,7 +10,7 @@ from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.notices import warn
 from geo_ishai.processing.assumptions import CORRECTIONS_FILE, cirrus_in, prior_biases
 from geo_ishai.processing.blocks import BlockSource
-from geo_ishai.processing.monitor import DepartureMonitor
+from geo_ishai.processing.monitor import watch_departures
 from geo_ishai.processing.slot import Slot, bias_correction
 from geo_ishai.processing.targets import Targets
 from geo_ishai.retrieval.edges import Edge
@@ -49,16 +49,16 @@ def calibrate(slot: Slot, source: BlockSource, sample: Targets, modes: Modes) ->
     block = source.block(sample, slice(0, len(sample)))
     longitude, modes = sample.longitude[block.index], error_modes(modes, ozone=bool(set(ozone) & set(channels)))
     departures = Departures.of(slot.model(channels), modes, block.observations, block.background, longitude)
-    monitor = DepartureMonitor(channels, len(sample))
-    monitor.add(block.index, block.observations, departures.simulated)
-    is_suspect = monitor.report(slot)
+    seen = block.observations
+    misses = np.where(seen.error < np.inf, seen.brightness_temperature - departures.simulated, np.nan)
+    is_suspect = watch_departures(slot, channels, misses.astype(float), seen.land)
     if not slot.job.config.calibrates_itself:
         if slot.job.config.calibration_history:
             warn("CALIBRATION_HISTORY is not used, because self-calibration is off: see SELF_CALIBRATION")
         slot.record |= {"self_calibration": "off", "self_calibration_error": "off"}
         return Calibration(channels, np.zeros(len(channels), np.float32), None, is_suspect)
 
-    doubt = block.observations.skin_doubt
+    doubt = seen.skin_doubt
     is_trusted = (block.edge != Edge.ENCLOSED) & (doubt is None or doubt < _MOST_SKIN_DOUBT)
     bias, covariance = _estimate(slot, departures, is_trusted, remembers=not is_suspect)
     slot.note_coefficients(CORRECTIONS_FILE)

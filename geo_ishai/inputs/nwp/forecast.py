@@ -117,10 +117,10 @@ def read_forecast(
     return _read(found, grid, np.flatnonzero(needed[:-1]), ozone, threads)
 
 
-def read_whole_forecast(found: ForecastFiles, *, ozone: bool = True, threads: int = 1) -> Forecast:
+def read_whole_forecast(found: ForecastFiles, *, threads: int = 1) -> Forecast:
     """Read every model point, at about 700 bytes each."""
     grid = grid_of(found.steps[0].step.on_levels("temperature")[0])
-    return _read(found, grid, np.arange(grid.size), ozone, threads)
+    return _read(found, grid, np.arange(grid.size), ozone=True, threads=threads)
 
 
 def _read(found: ForecastFiles, grid: ModelGrid, index: Integers, ozone: bool, threads: int) -> Forecast:

@@ -19,7 +19,7 @@ from geo_ishai.outputs.fields import FILL
 from geo_ishai.outputs.nwc_layout import file_name
 from geo_ishai.processing.flags import QUALITY
 from geo_ishai.processing.job import Job
-from geo_ishai.processing.monitor import DepartureMonitor
+from geo_ishai.processing.monitor import watch_departures
 from geo_ishai.processing.pipeline import Pipeline, SideFiles
 from geo_ishai.processing.pixels import locate_lines
 from geo_ishai.processing.record import Scores, product_attributes
@@ -30,7 +30,6 @@ from geo_ishai.products.fth.fitting import Scenes, vapour_channel, vapour_model
 from geo_ishai.products.fth.formula import MAX_DEGREES, MIN_SURFACE_PRESSURE, Formula, thermal_parameter
 from geo_ishai.products.fth.homogenisation import PLAUSIBLE, is_plausible
 from geo_ishai.products.fth.layout import FIELDS, FTH_STATUS, LABEL, TITLE, fth_document
-from geo_ishai.retrieval.observations import Observations
 
 # Per cent. The formula was fitted to nothing drier, and air at 240 K holds ice cloud when it is wetter.
 _LIKELY = (1.0, 75.0)
@@ -176,12 +175,9 @@ def _compare_with_background(
     simulated = scenes.simulated(model)
     slot.note_coefficients(model.description)
 
-    channels, used = _channels(slot.job, slot.platform), calibration.homogenised(observed)[:, None]
+    departures = (calibration.homogenised(observed) - simulated).astype(float)[:, None]
     land = np.zeros(len(sample), bool)  # the channel does not see it
-    seen = Observations(channels, used, np.ones_like(used), scenes.emissivity, scenes.zenith, latitude, land)
-    monitor = DepartureMonitor(channels, len(sample))
-    monitor.add(np.arange(len(sample)), seen, simulated[:, None])
-    if monitor.report(slot):
+    if watch_departures(slot, _channels(slot.job, slot.platform), departures, land):
         results.downgrade()
         results.status[results.quality != QUALITY["nodata"]] |= FTH_STATUS["far_from_background"]
 

@@ -49,9 +49,9 @@ def draw_columns(count: int, seed: int = 0) -> tuple[Columns, Floats]:
     return columns, np.degrees(np.arccos(1 / secant))
 
 
-def exaggerate(columns: Columns, seed: int = 0) -> Columns:
+def exaggerate(columns: Columns) -> Columns:
     """Columns far drier, wetter, colder and warmer than these, such as a retrieval may try on its way."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
 
     def smooth(low: float, high: float) -> Floats:
         knots = random.uniform(low, high, (len(columns), 4))

@@ -44,13 +44,13 @@ class TrainingSet:
     real_count: int = 0  # so many of the first pairs are real
 
     @staticmethod
-    def fill(real: Pairs | None, modes: Modes, size: int, *, has_ozone: bool, seed: int = 0) -> "TrainingSet":
+    def fill(real: Pairs | None, modes: Modes, size: int, *, has_ozone: bool) -> "TrainingSet":
         """`size` pairs: `real` ones up to three quarters, then simulated ones from the shipped sample of columns.
 
         The simulated pairs keep the regressions sane in weather that the real ones lack. Where real pairs say nothing
         of ozone, its errors are drawn from B too.
         """
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng(0)
         parts = []
         if real is not None:
             real = real[random.permutation(len(real))[: 3 * size // 4]]

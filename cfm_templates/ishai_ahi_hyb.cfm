@@ -10,7 +10,7 @@ MAX_ZENITH              70            # degrees
 
 BT_RMS_THRESHOLD        0             # K: a first guess that fits better than this is kept
 MAX_ITERATIONS          3             # of the physical step
-MAX_RESIDUAL            0.16          # K2: with STOPPING_RULE MISFIT, iteration stops below this mean square misfit
+MAX_RESIDUAL            0.16          # K2: above 0.16 it selects STOPPING_RULE MISFIT, which ignores thin cloud
 COMPUTE_TOZ             0             # 1 adds total ozone, from the 9.7 um channel
 COMPUTE_UNCERTAINTY     1             # one-sigma errors of each value
 EXTRA_INDICES           NONE          # or some of CAPE CIN TT KO MB

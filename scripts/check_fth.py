@@ -75,8 +75,8 @@ def adaptation_figures() -> str:
     shifts = [shift_by(pair.slope, pair.offset) for pair in pairs]
     return (
         f"That fit misses the published pairs by {min(differences):+.2f} to {max(differences):+.2f} K, from 230 to "
-        f"260 K.\nThe pairs add {min(shifts):+.1f} to {max(shifts):+.1f} K at 245 K, with a scatter of up to "
-        f"{max(pair.error or 0 for pair in pairs):.1f} K."
+        f"260 K.\nAll platforms' pairs add {min(shifts):+.1f} to {max(shifts):+.1f} K at 245 K, with a scatter of up "
+        f"to {max(pair.error or 0 for pair in pairs):.1f} K."
     )
 
 

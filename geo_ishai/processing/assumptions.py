@@ -1,5 +1,6 @@
 """What is assumed of a slot's errors: the trained coefficients, and the flaws of real imagery."""
 
+import logging
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,8 @@ from geo_ishai.retrieval.regression import Coefficients
 from geo_ishai.retrieval.thin_cloud import Cirrus
 from geo_ishai.settings.points import read_points
 from geo_ishai.stored.coefficients import read_coefficients, shipped_coefficient_file
+
+logger = logging.getLogger(__name__)
 
 CORRECTIONS_FILE = shipped("config") / "corrections.yaml"
 
@@ -50,6 +53,8 @@ def check_sounding(job: Job, platform: Platform) -> None:
     read_coefficients(coefficient_path(job, platform), platform.instrument, job.background_kind)
     bias_correction(job, platform)
     model_platform(job, platform)
+    if job.config.stopping_rule == "AUTO" and not job.config.settles:
+        logger.info("this MAX_RESIDUAL selects STOPPING_RULE MISFIT, which takes thin cloud for moisture")
     if job.config.emissivity_atlas:  # one pixel of it is enough to tell
         any_pixel = Grid(0, 35786e3, 6378e3, 6357e3, "y", 0, 0, 1, 1, 1, 1)
         open_emissivity(job.config.emissivity_atlas, job.slot, platform.instrument.channels, any_pixel)

@@ -138,7 +138,8 @@ class ModelConfig:
         3.0,
         number(0, 100),
         "A slot's mean observed-minus-simulated brightness temperature, in K, past which it is warned of and its "
-        "quality lowered. Over land the limit is four times this; `CLIM` widens it four to eight times more.",
+        "quality lowered. Window and CO2 channels get four times this over land, and `CLIM` four to eight times more. "
+        "8.6 and 9.7 um are not watched.",
     )
 
     nwp_exec_mode: str = _keyword(
@@ -149,7 +150,9 @@ class ModelConfig:
     )
     nwp_max_lead: float = _keyword(NwpOptions.max_lead_hours, number(0, 384), "Most hours from a run to the slot.")
     nwp_max_gap: float = _keyword(NwpOptions.max_gap_hours, number(0, 48), "Most hours between the steps around it.")
-    nwp_rh_phase: str = _keyword("AUTO", choice(*RH_PHASES), "What relative humidity refers to. AUTO goes by centre.")
+    nwp_rh_phase: str = _keyword(
+        "AUTO", choice(*RH_PHASES), "What relative humidity refers to. AUTO goes by centre and values."
+    )
     nwp_surface_matching: bool | str | None = _keyword(
         "SKIN",
         optional(_MATCHING, "AUTO"),
@@ -264,7 +267,7 @@ class ModelConfig:
     replace_product: str = _keyword(
         "ALWAYS",
         choice("ALWAYS", "UNLESS_WORSE"),
-        "UNLESS_WORSE keeps a product that is already there if it is more complete than the new one.",
+        "UNLESS_WORSE keeps an earlier product that is more complete or covers more ground.",
     )
     write_overview: bool = _keyword(False, SWITCH, "Draw the overview picture beside each product.")
     institution: str = _keyword("unknown", TEXT, "Who made the product, for its attributes.")

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geo_ishai.core.imagery import Sky
 from geo_ishai.pictures.product import open_products
-from tests.support import flagged, make_product, run_slot, small_slot
+from tests.support import flagged, make_product, run_slot, slot_arguments, small_slot, succeed
 
 NAMES = {"prec_water_total": "tpw", "prec_water_mid": "ml", "prec_water_high": "hl", "total_ozone": "toz"}
 
@@ -145,6 +145,14 @@ def test_a_large_first_step_is_refined_unless_the_specified_rule_is_asked_for(tm
     assert specified.number_of_iterations.max() == 1 < refined.number_of_iterations.median()
     truth = simulated.truth(*(3 * axis.ravel() + 1 for axis in np.indices((16, 20))))["tpw"].reshape(16, 20)
     assert abs(refined.prec_water_total - truth).mean() < abs(specified.prec_water_total - truth).mean()
+
+
+def test_a_max_residual_that_changes_the_stopping_rule_says_so(tmp_path):
+    simulated = small_slot(tmp_path)
+    said = [
+        succeed(*slot_arguments(simulated, tmp_path / "out", "gii", MAX_RESIDUAL=limit)).stderr for limit in (0.16, 0.3)
+    ]
+    assert ["selects STOPPING_RULE MISFIT" in each for each in said] == [False, True]
 
 
 def test_cloud_is_not_taken_to_be_black(tmp_path):

@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tarfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -109,21 +110,41 @@ def slots(bench: Bench) -> None:
     publish("slots", ["iSHAI at 3 x 3 unless stated", "retrievals", "s", "peak GB", "times as fast", "aim"], rows)
 
 
+def two_threads(bench: Bench) -> list[list[str]]:
+    """The quickest retrieval of each kind. Two commands at once, which share nothing, show what the machine allows."""
+    rows = []
+    for title, size, repeats in ("3 x 3", (), 7), ("every pixel", EVERY_PIXEL, 3):
+
+        def retrieval(threads: int, folder: str = "output", size: tuple = size) -> float:
+            options = *size, "--set", f"THREADS={threads}", "--output-dir", bench.work / folder
+            return bench.once(ROOT, bench.slot("seviri", "ishai", *options)).summary["seconds"]["retrieval"]
+
+        with ThreadPoolExecutor(2) as pool:
+            rounds = [
+                (retrieval(1), retrieval(2), np.mean(list(pool.map(retrieval, (1, 1), ("output", "beside")))))
+                for _ in range(repeats)
+            ]
+        print(title, np.round(rounds, 2).tolist(), flush=True)
+        one, two, side_by_side = np.min(rounds, axis=0)
+        gain = (
+            f"{one / two:.2f} times as fast; two commands side by side do {2 * one / side_by_side:.2f} times the work"
+        )
+        rows.append([f"The retrieval on two threads against one, {title}", gain, "1.8"])
+    return rows
+
+
 def scaling(bench: Bench) -> None:
     tree = tree_of(bench.work, "seviri")
     archive = "--sat-dir", tree / "archive", "--mask-dir", tree / "archive", "--output-dir", bench.work / "output"
     period = iso_time(ARCHIVE_SLOTS[0]), iso_time(ARCHIVE_SLOTS[-1])
     command = "reprocess", *period, "region.cfg", "model.cfm", "--safnwc", tree, *archive, "--overwrite", "-q"
-    now, before = bench.in_turns((ROOT, command), (bench.yardstick(), command), repeats=1)
+    now, before = bench.in_turns((ROOT, command), (bench.yardstick(), command))
     per_hour = 3600 * len(ARCHIVE_SLOTS) / now.seconds
     rate = f"{per_hour:.0f} an hour, {before.seconds / now.seconds:.2f} times as many"
     years = f"20 years take {round(20 * 365.25 * 96 / per_hour * available_cores(), -2):,.0f} core-hours"
     rows = [[f"`reprocess` of {len(ARCHIVE_SLOTS)} discs, its start included", f"{rate}; {years}", "1.5"]]
 
-    on_threads = ((ROOT, bench.slot("seviri", "ishai", "--set", f"THREADS={count}")) for count in (1, 2))
-    one, two = (run.summary["seconds"]["retrieval"] for run in bench.in_turns(*on_threads, repeats=3))
-    rows.append(["The retrieval on two threads against one", f"{one / two:.2f} times as fast", "1.8"])
-
+    rows += two_threads(bench)
     for title, size in ("3 x 3", ()), ("every pixel", EVERY_PIXEL):
         clear, filled = bench.in_turns(*((ROOT, bench.slot("seviri", "ishai", *size, *sky)) for sky in ((), ALL_SKY)))
         cost = f"{filled.seconds / clear.seconds:.2f} times as long, {filled.gigabytes:.1f} GB"

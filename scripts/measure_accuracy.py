@@ -139,9 +139,10 @@ def sharing_row(label: str, tree: Path, kind: str) -> list[str]:
     near, full = (product_of(tree, kind, *each) for each in settings)
     shares = []
     for name in (name for name in full.data_vars if name.endswith("_uncertainty") and full[name].count()):
-        miss = (abs(near[name] - full[name]) - 1.01 * full[name].encoding["scale_factor"]) / full[name]  # less rounding
-        shares.append(100 * float((miss <= 0.05).sum() / miss.count()))
-    return [label, f"{max(shared[key] - exact[key] for key in exact):.3f}", f"{min(shares):.1f}"]
+        miss, step = abs(near[name] - full[name]), 1.01 * full[name].encoding["scale_factor"]
+        shares.append([100 * float((miss - less <= 0.05 * full[name]).sum() / miss.count()) for less in (step, 0)])
+    rise = max(shared[key] - exact[key] for key in exact)
+    return [label, f"{rise:.3f}", *(f"{share:.1f}" for share in np.min(shares, axis=0))]
 
 
 def main() -> None:
@@ -176,7 +177,17 @@ def main() -> None:
     rows = [
         sharing_row(f"{label}, {name}", tree, kind) for kind, label in labels.items() for name, tree in twins.items()
     ]
-    publish("speed.md", "sharing", ["", "largest rise of an error ratio", "sigmas within 5 %, worst field, %"], rows)
+    publish(
+        "speed.md",
+        "sharing",
+        [
+            "",
+            "largest rise of an error ratio",
+            "sigmas within 5 % and one step of packing, worst field, %",
+            "within 5 % alone",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

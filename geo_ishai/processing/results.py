@@ -19,7 +19,7 @@ from geo_ishai.processing.targets import Targets
 from geo_ishai.retrieval.blending import Blending, Families
 from geo_ishai.retrieval.edges import Edge
 from geo_ishai.retrieval.modes import Modes
-from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval, mean_square
+from geo_ishai.retrieval.observations import Kin, Observations, Outcome, Retrieval, mean_square
 from geo_ishai.retrieval.regard import FieldsOfRegard, count_in_boxes
 from geo_ishai.rtm.protocol import STEEPEST_FITTED
 
@@ -46,7 +46,7 @@ class Results:
         self.status[-1] = 0
         self.quality = np.full(count + 1, QUALITY["nodata"])
         self.caution = np.zeros(count + 1, dtype=np.uint16)
-        self.families = Families(count)
+        self._families: dict[tuple[str, ...], Families] = {}
 
     def store(
         self,
@@ -68,19 +68,28 @@ class Results:
         self.quality[index] = np.where(is_wild, QUALITY["bad"], quality)
         self.caution[index] = caution
 
+    def share(self, index: Integers, kin: Kin | None, factors: Mapping[str, Floats]) -> None:
+        """Note what followers took over in some fields, as `Families.add` does. Each set of fields blends apart."""
+        if kin is not None and factors and len(index):
+            keys = tuple(factors)
+            families = self._families.get(keys) or self._families.setdefault(keys, Families(len(self.status) - 1))
+            families.add(index, kin, factors)
+
     def blend(self, regard: FieldsOfRegard, threads: int) -> None:
-        """Once all these FORs are stored, smooth the errors that their `families` have shared."""
-        families, self.families = self.families, Families(0)
-        if not (keys := self.fields.keys() & families.keys):
-            return
-        blending = Blending(families, regard)
+        """Once all these FORs are stored, smooth the errors that they have shared."""
+        blendings = [
+            Blending(families, regard) for keys, families in self._families.items() if self.fields.keys() & keys
+        ]
+        self._families.clear()
 
         def correct(span: slice) -> None:
-            corrections = blending.corrections(span)
-            for key in keys:
-                self.fields[key].scale(self.packed[key][span], corrections[key])
+            for blending in blendings:
+                for key, factor in blending.corrections(span).items():
+                    if key in self.fields:
+                        self.fields[key].scale(self.packed[key][span], factor)
 
-        list(map_in_order(correct, regard.spans(_BLENDED_AT_ONCE // 4, _BLENDED_AT_ONCE, threads), threads))
+        if blendings:
+            list(map_in_order(correct, regard.spans(_BLENDED_AT_ONCE // 4, _BLENDED_AT_ONCE, threads), threads))
 
     def keep_only(self, targets: Targets, boxes: Booleans | None) -> Targets:
         """Drop the FORs outside these boxes (row, column), if any are given. Returns the `targets` that are left."""

@@ -37,10 +37,8 @@ class Families:
         self.behind = np.zeros(count, np.uint8)  # how far each FOR comes after its leader
         self.blocks: list[tuple[Integers, Integers, Floats]] = []
 
-    def add(self, index: Integers, kin: Kin | None, factors: Mapping[str, Floats]) -> None:
+    def add(self, index: Integers, kin: Kin, factors: Mapping[str, Floats]) -> None:
         """For the FORs of a block. `factors` (leader,) is by field, and has the same keys each time."""
-        if kin is None or not factors or not len(index):
-            return
         leaders, self.keys = index[kin.leaders], tuple(factors)
         self.behind[index] = index - leaders[kin.of]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -28,6 +28,8 @@ class Eofs:
     variance: Floats  # (mode,) its share of the weighted variance
 
     def __post_init__(self) -> None:
+        if self.shapes.shape[1:] != (LEVEL_COUNT,):
+            raise ValueError(f"its EOFs are not on {LEVEL_COUNT} levels")
         object.__setattr__(self, "shapes", np.require(self.shapes, np.float32, ["C", "W"]))  # as kernels take them
 
     def __len__(self) -> int:
@@ -182,8 +184,7 @@ def _profile_parts(jacobians: Jacobians, with_ozone: bool, *columns: Columns) ->
     parts = jacobians.temperature, jacobians.log_humidity, jacobians.log_ozone if with_ozone else _NO_JACOBIAN
     heat, moisture, ozone = (np.ascontiguousarray(part, np.float32) for part in parts)
     shape = *jacobians.skin_temperature.shape, LEVEL_COUNT
-    if {heat.shape, moisture.shape, ozone.shape if with_ozone else shape} != {shape} or set(map(len, columns)) != {
-        shape[0]
-    }:
+    shapes = {heat.shape, moisture.shape, ozone.shape if with_ozone else shape}
+    if shapes != {shape} or any(len(each) != len(heat) for each in columns):
         raise ValueError(f"Jacobians of shape {heat.shape} do not fit each other or their columns")
     return heat, moisture, ozone

@@ -44,7 +44,7 @@ class Posterior:
     freedom: Floats  # degrees of freedom for signal
     left: dict[str, Floats]  # the share of the background's error variance that remains
     per_cover: dict[str, Floats]  # the retrieval's error for each unit of thin cloud that is not known
-    # With followers: the factor (leader,) that they take over in each field of errors, for `Families.add`.
+    # With followers: the factor (leader,) that they take over in each field of errors, for `Results.share`.
     shared: dict[str, Floats] = field(default_factory=dict)
 
 

@@ -79,6 +79,7 @@ def read_coefficients(path: Path) -> Coefficients:
     if not (
         all(np.isfinite(values).all() for values in arrays.values())
         and coefficients.weights.shape[1] == LAYER_COUNT
+        and coefficients.sea_emissivity.shape == (len(coefficients.channels), len(SEA_ANGLES))
         and doubled.shape[1] == len(FACTORS)
         and (doubled == doubled.round()).all()
         and doubled.any(axis=1).all()

@@ -115,7 +115,7 @@ def scaled_levels(columns: Columns) -> list[Floats]:
 def layer_factors(columns: Columns, zenith: Floats) -> Floats:
     """The values (column, layer, factor) of `FACTORS`."""
     means = [layer_means(levels, columns.surface_pressure) for levels in scaled_levels(columns)]
-    secant = np.repeat(path_secant(zenith)[:, None], LAYER_COUNT, axis=1)
+    secant = np.repeat(np.atleast_1d(path_secant(zenith))[:, None], LAYER_COUNT, axis=1)
     return np.stack([secant, *(means[v.quantity] @ v.matrix().T for v in VARIABLES.values())], axis=-1)
 
 

@@ -74,4 +74,6 @@ def test_there_is_no_residual_without_its_channels(sea, tmp_path):
 
 
 def test_asking_for_ozone_changes_nothing_else(sea, sea_product):
-    np.testing.assert_array_equal(retrieve(sea).ishai_tpw, sea_product.ishai_tpw)
+    product = retrieve(sea)
+    for name in "ishai_tpw", "ishai_tpw_uncertainty", "ishai_ki_uncertainty", "ishai_dfs":
+        np.testing.assert_array_equal(product[name], sea_product[name], name)

@@ -50,7 +50,7 @@ class ClearAir:
                 self._error_modes, retrieval, seen, block.background, values, self._gradients, self._calibration
             )
             values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
-            self.results.families.add(block.index, retrieval.kin, errors.shared)
+            self.results.share(block.index, retrieval.kin, errors.shared)
         verdict = self._judge(block, retrieval, has_ozone)
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)
         return final

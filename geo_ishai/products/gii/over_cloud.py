@@ -44,7 +44,7 @@ class OverCloud:
                 self._error_modes, retrieval, seen, background[low], values, _gradients, self._calibration
             )
             values |= as_uncertainties(errors.sigmas, values)
-            self.results.families.add(block.index[low], retrieval.kin, errors.shared)
+            self.results.share(block.index[low], retrieval.kin, errors.shared)
         verdict = judge(seen, retrieval, block.edge[low], 0.0, self._job.uses_climatology)
         verdict.quality[~succeeded(retrieval) | (top < config.gii_min_cloud_pressure)] = QUALITY["nodata"]
         status, caution = (

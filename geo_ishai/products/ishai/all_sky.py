@@ -76,7 +76,7 @@ class AllSky:
                 }
                 values |= as_uncertainties(sigmas, values)
                 if gaps.regard.group_size != (1, 1):
-                    results.families.add(index, kin, shared_factors(kin, values, {key: priors[key] for key in sigmas}))
+                    results.share(index, kin, shared_factors(kin, values, {key: priors[key] for key in sigmas}))
             results.store(index, values, source, np.full(len(index), QUALITY["good"]))
             results.status[index] = source
 

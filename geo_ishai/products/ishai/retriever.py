@@ -42,13 +42,14 @@ class Retriever:
         seen = block.observations.only(self._channels)
         retrieval = self._solve(block, seen)  # 2.2.4 and 2.2.5
         informed = self._solver.is_informed(seen, retrieval)
-        final, values, shared = self._with_ozone(block, retrieval, informed)  # 2.2.4, Eq. 2
+        final, values, shared_ozone = self._with_ozone(block, retrieval, informed)  # 2.2.4, Eq. 2
         values |= quantities_of(final, self._config.extra_indices)
         values |= self._differences(values, block.background)
         errors = self._errors(block, seen, retrieval, informed, values)
         if errors:
             values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
-            self.results.families.add(block.index, retrieval.kin, shared | errors.shared)
+            self.results.share(block.index, retrieval.kin, errors.shared)
+            self.results.share(block.index, retrieval.kin, shared_ozone)  # apart, so that it changes nothing else
         values["residual"], verdict = self._quality_control(block, seen, retrieval, values)  # 2.2.7
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)
         return self._profiles(block, seen, retrieval, final), self._increments(block, retrieval, errors, informed)

@@ -1,5 +1,6 @@
 """The `geo-ishai` command. Subcommands load when they are called, so that `--help` needs no science."""
 
+import gc
 import importlib
 import os
 import sys
@@ -37,8 +38,9 @@ _COMMANDS = {
     "add-platform": "add_platform:command",
 }
 
-# satpy, xarray and dask import these if they are there, which takes half a second, for clusters, units and notebooks.
-_NOT_FOR_ONE_SLOT = ("distributed", "pint", "jinja2", "imageio")
+# satpy, xarray and dask import these if they are there, which takes half a second, and no slot needs them.
+_NOT_FOR_ONE_SLOT = ("distributed", "pint", "jinja2", "imageio", "scipy.fftpack")
+_OBJECTS_OF_ONE_SLOT = 1_000_000  # more than it makes, so that it ends before the collector first searches them
 
 
 class _Commands(click.Group):
@@ -92,4 +94,5 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if arguments is None and _with_product(typed)[:1] in (["ishai"], ["gii"], ["fth"]):
         for name in _NOT_FOR_ONE_SLOT:
             sys.modules.setdefault(name, cast(Any, None))  # as if it were not installed
+        gc.set_threshold(_OBJECTS_OF_ONE_SLOT)
     sys.exit(guarded(lambda: cli.main(typed, "geo-ishai", standalone_mode=False, obj=typed), "--json" in typed))

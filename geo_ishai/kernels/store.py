@@ -4,6 +4,7 @@ That one follows only the kernel's own file, fails on a damaged entry or a full 
 cannot write. Here an entry is named for all that it was made from, and whatever happens to it a run only gets slower.
 """
 
+import functools
 import io
 import logging
 import os
@@ -35,6 +36,7 @@ _TRIAL = "a trial", bytes(2**16)  # the size of a usual kernel
 
 _installing: list[Path] = []
 _unkept: set[str] = set()
+_provided: set[str] = set()
 
 
 def kernel_folders() -> list[Path]:
@@ -148,7 +150,8 @@ def _provide(symbols: list[str] | None, target_context: Any) -> None:
     """numba's own cache imports all that a compilation could need, for 0.4 s. Its runtime is nearly always enough."""
     with suppress(AttributeError, TypeError):
         runtime.rtsys.initialize(target_context)
-        if symbols is not None and all(map(llvmlite.binding.address_of_symbol, symbols)):
+        if symbols is not None and all(map(llvmlite.binding.address_of_symbol, set(symbols) - _provided)):
+            _provided.update(symbols)
             return
     target_context.refresh()
 
@@ -156,7 +159,12 @@ def _provide(symbols: list[str] | None, target_context: Any) -> None:
 def _compiler(codegen: Any) -> str:
     """With the processor that it compiles for."""
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-    return f"{versions} {codegen.magic_tuple()} {_NUMBA_SETTINGS.BOUNDSCHECK} {int(_NUMBA_SETTINGS.OPT)}"
+    return f"{versions} {_processor(codegen)} {_NUMBA_SETTINGS.BOUNDSCHECK} {int(_NUMBA_SETTINGS.OPT)}"
+
+
+@functools.cache
+def _processor(codegen: Any) -> Any:
+    return codegen.magic_tuple()
 
 
 def _installed_key() -> str:

@@ -1,5 +1,6 @@
 """One job from start to end: wait for its inputs, read them, make the product and write its files."""
 
+import gc
 import logging
 import time
 from contextlib import ExitStack
@@ -92,6 +93,7 @@ def _run_until(job: Job, deadline: float, progress: Progress | None) -> Summary:
             if str(error) != reported:
                 reported = str(error)
                 logger.info("waiting: %s", reported)
+        gc.collect(1)  # the cycles of a failed try can hold an image
         time.sleep(min(_POLL_SECONDS, max(deadline - time.monotonic(), 0)))
 
 

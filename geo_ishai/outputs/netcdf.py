@@ -4,12 +4,10 @@ The netCDF library compresses on one thread, and for a full disc that would take
 lays out the file. Strips of the images are made and compressed on all threads, and stored as finished chunks.
 """
 
-import io
 import zlib
 from pathlib import Path
 from typing import Any
 
-import h5py
 import netCDF4
 import numpy as np
 from isal import isal_zlib
@@ -19,6 +17,7 @@ from geo_ishai.core.arrays import Integers
 from geo_ishai.core.atomic import atomic_path
 from geo_ishai.core.threads import blocks, map_in_order
 from geo_ishai.kernels.compiled import kernel
+from geo_ishai.outputs.chunks import store_chunks
 from geo_ishai.outputs.document import Document, Variable
 
 _PIXELS_PER_CHUNK = 400_000
@@ -40,17 +39,11 @@ def write_document(document: Document, path: Path, compression_level: int, threa
             return None  # an absent chunk reads as fill
         return _compress(values, chunk[0], compression_level)
 
+    tasks = [(names, lines) for names in _alike(images) for lines in blocks(height, chunk[0])]
     with atomic_path(path) as partial:
         _lay_out(document, partial, chunk, compression_level)
-        # HDF5 copes badly with a disk that fills up, so it works in memory and Python does the writing.
-        memory = io.BytesIO(partial.read_bytes())
-        tasks = [(names, lines) for names in _alike(images) for lines in blocks(height, chunk[0])]
-        with h5py.File(memory, "r+") as file:
-            stores = {name: file[name].id for name in images}
-            for (names, lines), data in zip(tasks, map_in_order(encode, tasks, threads), strict=True):
-                for name in names if data is not None else ():
-                    stores[name].write_direct_chunk((lines.start, 0), data)
-        partial.write_bytes(memory.getbuffer())
+        encoded = zip(tasks, map_in_order(encode, tasks, threads), strict=True)
+        store_chunks(partial, ((name, lines.start, data) for (names, lines), data in encoded if data for name in names))
 
 
 def _alike(images: dict[str, Variable]) -> list[list[str]]:

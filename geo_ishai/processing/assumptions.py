@@ -2,15 +2,14 @@
 
 import logging
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.grid import Grid
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import checksum, shipped, shipped_table
 from geo_ishai.core.satellites import Instrument, Platform
 from geo_ishai.inputs.ancillary.emissivity import open_emissivity
 from geo_ishai.processing.job import Job
@@ -36,12 +35,7 @@ def cirrus_in(instrument: Instrument, channels: Sequence[str]) -> Cirrus:
 
 
 def _by_role(what: str, instrument: Instrument, channels: Sequence[str]) -> Floats:
-    return np.array([_table()[what][instrument.channel(name).role] for name in channels])
-
-
-@cache
-def _table() -> dict[str, dict[str, float]]:
-    return dict(yaml.safe_load(CORRECTIONS_FILE.read_bytes()))
+    return np.array([shipped_table(CORRECTIONS_FILE.name)[what][instrument.channel(name).role] for name in channels])
 
 
 def coefficient_path(job: Job, platform: Platform) -> Path:
@@ -50,7 +44,7 @@ def coefficient_path(job: Job, platform: Platform) -> Path:
 
 def check_sounding(job: Job, platform: Platform) -> None:
     """Fail now, before the image is read, if a file that the settings name does not suit the platform."""
-    read_coefficients(coefficient_path(job, platform), platform.instrument, job.background_kind)
+    _coefficients(coefficient_path(job, platform), platform.instrument, job.background_kind)
     bias_correction(job, platform)
     model_platform(job, platform)
     if job.config.stopping_rule == "AUTO" and not job.config.settles:
@@ -65,10 +59,24 @@ def check_sounding(job: Job, platform: Platform) -> None:
 def trained_coefficients(slot: Slot, background: Background) -> Coefficients:
     """The coefficients to use. Ozone that is only climatology's gets the larger errors and regression that suit it."""
     instrument, path = slot.platform.instrument, coefficient_path(slot.job, slot.platform)
-    trained = read_coefficients(path, instrument, slot.job.background_kind)
+    trained = _coefficients(path, instrument, slot.job.background_kind)
     slot.note_coefficients(path)
     if background.has_ozone or slot.job.uses_climatology:
         return trained
     path = shipped_coefficient_file(instrument, "climatology")
     slot.note_coefficients(path)
-    return trained.with_ozone_of(read_coefficients(path, instrument, "climatology"))
+    return trained.with_ozone_of(_coefficients(path, instrument, "climatology"))
+
+
+def _coefficients(path: Path, instrument: Instrument, kind: str) -> Coefficients:
+    """Read once for as long as the file's content stays the same."""
+    try:
+        content = checksum(path)
+    except OSError:  # the reader has the words for it
+        return read_coefficients(path, instrument, kind)
+    return _read_once(path, instrument, kind, content)
+
+
+@lru_cache(maxsize=4)
+def _read_once(path: Path, instrument: Instrument, kind: str, content: str) -> Coefficients:
+    return read_coefficients(path, instrument, kind)

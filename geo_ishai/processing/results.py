@@ -39,9 +39,10 @@ class Results:
     Threads may store different FORs at the same time.
     """
 
-    def __init__(self, fields: Mapping[str, Field], count: int) -> None:
+    def __init__(self, fields: Mapping[str, Field], count: int, threads: int) -> None:
         self.fields = fields
-        self.packed = {key: np.full(count + 1, FILL) for key in fields}
+        # Fresh memory is slow to touch, so all threads do it.
+        self.packed = dict(map_in_order(lambda key: (key, np.full(count + 1, FILL)), fields, threads))
         self.status = np.full(count + 1, STATUS["outside_nwp_domain"])  # until a block brings the FOR
         self.status[-1] = 0
         self.quality = np.full(count + 1, QUALITY["nodata"])

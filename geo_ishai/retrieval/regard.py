@@ -118,12 +118,6 @@ class FieldsOfRegard:
         """Usable pixels in all these FORs together."""
         return int(count_in_boxes(self.usable, *self.size)[self.box].sum(dtype=np.float64)) if len(self) else 0
 
-    def owners(self, whole_box: bool) -> Integers:
-        """iSHAI 2.2.8.1: for each pixel (line, column), the FOR whose result it shows, or -1."""
-        owner = np.full(self.usable.shape, -1, dtype=np.int32)
-        _claim(owner, self.usable, self.line, self.column, *(self.size if whole_box else (1, 1)))
-        return owner
-
 
 @kernel
 def count_in_boxes(pixels: Booleans, lines: int, columns: int) -> Floats:
@@ -187,13 +181,3 @@ def _representative(
                 if score > best:
                     best, chosen = score, (line, column)
     return chosen
-
-
-@kernel
-def _claim(owner: Integers, usable: Booleans, at_line: Integers, at_column: Integers, lines: int, columns: int) -> None:
-    for index in range(len(at_line)):
-        top, left = at_line[index] // lines * lines, at_column[index] // columns * columns
-        for line in range(top, min(top + lines, usable.shape[0])):
-            for column in range(left, min(left + columns, usable.shape[1])):
-                if usable[line, column]:
-                    owner[line, column] = index

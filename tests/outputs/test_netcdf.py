@@ -1,9 +1,12 @@
 """Finished chunks read back, through the netCDF library, as the values that they were made from."""
 
+import resource
+
 import netCDF4
 import numpy as np
 import pytest
 
+from geo_ishai.core.errors import WriteError
 from geo_ishai.outputs.document import Document
 from geo_ishai.outputs.netcdf import write_document
 
@@ -31,3 +34,20 @@ def test_every_width_a_lone_pixel_and_a_shared_image(tmp_path, level):
         for name, values in (images | {"one": noise, "other": noise}).items():
             np.testing.assert_array_equal(dataset[name][:], values)
     assert sorted(calls) == [0, 400]
+
+
+def test_a_disk_that_fills_at_any_byte_is_a_write_error_and_leaves_nothing(tmp_path):
+    """Up to the last, and with more chunks than a node of HDF5's index holds."""
+    document, noise = Document(("y", "x"), (70, 400_000)), np.random.default_rng(0).integers(0, 255, 500, np.uint8)
+    document.add_image("image", np.uint8, lambda _: np.resize(noise, (1, 400_000)), {})
+    write_document(document, path := tmp_path / "a.nc", 1, threads=2)
+    size, limits = path.stat().st_size, resource.getrlimit(resource.RLIMIT_FSIZE)
+    path.unlink()
+    for room in np.linspace(size // 10, size - 1, 8).astype(int):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            with pytest.raises(WriteError, match="File too large"):
+                write_document(document, path, 1, threads=2)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert not list(tmp_path.iterdir())

@@ -2,9 +2,17 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from geo_ishai.core.threads import blocks
+from geo_ishai.products.ishai.owners import Owners
 from geo_ishai.retrieval.regard import FieldsOfRegard
 
 SIDES = st.tuples(st.integers(1, 12), st.integers(1, 12))
+
+
+def owners(regard, whole_box):
+    """In strips of five lines, which cut through boxes."""
+    numbers, spread = np.array([*range(len(regard)), -1], np.int16), Owners(regard, whole_box=whole_box).spread
+    return np.concatenate([spread(numbers, lines) for lines in blocks(len(regard.usable), 5)])
 
 
 @given(st.integers(0, 99), SIDES, SIDES, st.booleans())
@@ -13,9 +21,11 @@ def test_a_field_of_regard_is_the_mean_or_the_warmest_of_its_clear_pixels(seed, 
     usable, land = random.random((2, *shape)) < 0.5
     window, other = random.uniform(200, 300, (2, *shape)).astype(np.float32)
     regard = FieldsOfRegard.survey(usable, land, window, size, warmest)
-    owner, values = regard.owners(whole_box=True), regard.members(land, None).mean(other)
+    owner, values = owners(regard, whole_box=True), regard.members(land, None).mean(other)
     np.testing.assert_array_equal(owner >= 0, usable)
-    assert (regard.owners(whole_box=False) >= 0).sum() == len(regard)
+    alone = owners(regard, whole_box=False)
+    assert (alone >= 0).sum() == len(regard)
+    np.testing.assert_array_equal(alone[regard.line, regard.column], np.arange(len(regard)))
     assert regard.pixel_count() == usable.sum()
     for index, (row, column) in enumerate(zip(*regard.box, strict=True)):
         box = np.s_[row * size[0] : (row + 1) * size[0], column * size[1] : (column + 1) * size[1]]

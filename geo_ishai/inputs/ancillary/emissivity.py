@@ -6,12 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import yaml
 from numpy.typing import ArrayLike
 
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.grid import Grid
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import shipped, shipped_table
 from geo_ishai.core.satellites import Channel
 from geo_ishai.inputs.ancillary.emissivity_atlas import Atlas, find_atlas, read_atlas
 from geo_ishai.inputs.ancillary.surface import Surface
@@ -56,7 +55,7 @@ def open_emissivity(
 
 
 def _typical_values(path: Path, wavelengths: Floats) -> Floats:
-    table = yaml.safe_load(path.read_bytes())
+    table = shipped_table(path.name)
     spectra = {cover: surface["spectrum"] for surface in table["surfaces"].values() for cover in surface["classes"]}
     rows = [np.interp(wavelengths, table["wavelengths"], spectra[cover]) for cover in range(len(spectra))]
     return np.array(rows, np.float32)

@@ -4,12 +4,14 @@ import threading
 from dataclasses import dataclass
 from functools import cache
 
+import h5py
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.core.netcdf import open_versioned
 from geo_ishai.core.resources import DATA
+from geo_ishai.inputs.imagery.chunks import Chunks
 from geo_ishai.kernels.compiled import formula, kernel
 
 SURFACE_FILE = DATA / "surface.nc"
@@ -75,10 +77,14 @@ def flat_places(latitude: ArrayLike, longitude: ArrayLike) -> tuple[tuple[int, .
 
 @cache
 def _read_maps() -> tuple[NDArray[np.uint8], GlobalMap]:
-    with open_versioned(SURFACE_FILE, "surface", 1) as dataset:
-        dataset.set_auto_maskandscale(False)
-        height = dataset["elevation"]
-        return dataset["cover"][:], GlobalMap(height[:], float(height.add_offset), float(height.scale_factor))
+    with open_versioned(SURFACE_FILE, "surface", 1) as dataset, h5py.File(SURFACE_FILE, "r") as file:
+        offset, step = float(dataset["elevation"].add_offset), float(dataset["elevation"].scale_factor)
+        return _inflated(file["cover"]), GlobalMap(_inflated(file["elevation"]), offset, step)
+
+
+def _inflated(stored: h5py.Dataset) -> NDArray[np.uint8]:
+    rows, columns = (slice(0, length) for length in stored.shape)
+    return Chunks(stored, rows, columns, 1).inflate(rows)
 
 
 def _cover_and_coast(latitude: ArrayLike, longitude: ArrayLike) -> tuple[NDArray[np.uint8], Booleans]:

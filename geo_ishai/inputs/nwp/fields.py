@@ -6,9 +6,7 @@ from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
 
-import yaml
-
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import shipped_table
 from geo_ishai.inputs.nwp.files import FileStamp
 from geo_ishai.settings.nwp import GribCode, parse_grib_code
 
@@ -68,10 +66,8 @@ class Quantity:
     high: float
 
 
-@cache
 def grib_table() -> dict[str, Any]:
-    """`config/grib.yaml` as it stands."""
-    return yaml.safe_load((shipped("config") / "grib.yaml").read_bytes())
+    return shipped_table("grib.yaml")
 
 
 @cache

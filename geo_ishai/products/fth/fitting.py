@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import yaml
 
 from geo_ishai.atmosphere.columns import Columns, Selection
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.errors import DamagedInputError
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import shipped_table
 from geo_ishai.core.satellites import Platform, find_platform
 from geo_ishai.core.threads import blocks
 from geo_ishai.inputs.ancillary.profile_sample import read_profile_sample
@@ -128,7 +127,7 @@ def fit_line(x: Floats, y: Floats, what: str) -> ChannelBias:
 
 def published_adaptations() -> dict[str, ChannelBias]:
     """ATBD 3, "Adaptation of spectral response functions": its pairs, by platform name."""
-    table = yaml.safe_load((shipped("config") / "fth.yaml").read_bytes())
+    table = shipped_table("fth.yaml")
     return {name: ChannelBias(**entry) for name, entry in table.items()}
 
 

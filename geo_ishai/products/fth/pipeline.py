@@ -128,7 +128,7 @@ def _status(marks: dict[str, Booleans]) -> Integers:
 def _retrieve(slot: Slot, survey: _Survey, background: Background, calibration: Calibration) -> Results:
     """ATBD 5.1 and 5.2 at each pixel, but not over the high ground of section 7."""
     job, count = slot.job, len(survey.observed)
-    formula, results = Formula(job.config.fth_a, job.config.fth_b), Results(FIELDS, count)
+    formula, results = Formula(job.config.fth_a, job.config.fth_b), Results(FIELDS, count, job.threads)
 
     def retrieve(span: slice) -> int:
         columns, inside = background.columns_at(survey.latitude[span], survey.longitude[span])

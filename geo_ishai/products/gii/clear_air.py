@@ -69,7 +69,7 @@ class ClearAir:
         fields = gii_fields(replace(config, extra_indices=self._extras))
         fields |= {SURFACE_PRESSURE.name: SURFACE_PRESSURE} if config.gii_write_bufr else {}
         self.results = Results(
-            {key: each for key, each in fields.items() if key not in ("clear", "cloud")}, len(targets)
+            {key: each for key, each in fields.items() if key not in ("clear", "cloud")}, len(targets), slot.job.threads
         )
 
     def run(self, source: BlockSource, mesh: Mesh | None) -> Results:

@@ -7,11 +7,10 @@ specification. In the columns of this module `skin_temperature` therefore holds 
 from dataclasses import dataclass, replace
 
 import numpy as np
-import yaml
 
 from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.core.arrays import Floats
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import shipped_table
 from geo_ishai.core.satellites import Instrument
 from geo_ishai.products.gii.solver import GiiOptions, gii_iteration
 from geo_ishai.retrieval.cloud_top import HIGHEST_TOP, above, level_nearest
@@ -70,7 +69,7 @@ class CloudyOzoneSolver:
             CloudTopModel(model, instrument.names(*CLOUDY_ROLES)), self.modes, options, judged
         )
         self._window = model.channels.index(instrument.names("window")[0])
-        table = yaml.safe_load((shipped("config") / "cloud_emissivity.yaml").read_bytes())
+        table = shipped_table("cloud_emissivity.yaml")
         rows = [table.get(instrument.channel(name).role, table["default"]) for name in model.channels]
         self._emissivity_terms = np.array(rows, dtype=np.float32).T
 

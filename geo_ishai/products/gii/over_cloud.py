@@ -74,7 +74,8 @@ class OverCloud:
         self._calibration, self._limits = calibration, sharing_limits(instrument, channels)
         self._errors = slot.bias().errors(instrument, channels)[0]  # those for sea: land's emissivity is hidden
         self._nearby: Spread | None = None
-        self.results = Results({key: field for key, field in gii_fields(config).items() if key in _KEYS}, len(targets))
+        fields = {key: field for key, field in gii_fields(config).items() if key in _KEYS}
+        self.results = Results(fields, len(targets), slot.job.threads)
 
     def run(self, nearby: Spread | None) -> Results:
         """`nearby` holds the increments of the clear air, if they are to be carried into the cloud."""

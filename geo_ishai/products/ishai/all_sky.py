@@ -55,7 +55,7 @@ class AllSky:
             nearby = self._clear.spread()
             overhead = self._above_cloud(background, modes, calibration, nearby)
         fields = {key: ALL_SKY_FIELDS[key] for key in written_fields(job.config) if key in ALL_SKY_FIELDS}
-        results = Results(fields, len(self.gaps))
+        results = Results(fields, len(self.gaps), job.threads)
         results.status[:], trimmed = 0, error_modes(modes, ozone=False)
 
         def fill(span: slice) -> None:

@@ -25,6 +25,7 @@ from geo_ishai.processing.quantities import (
 from geo_ishai.processing.results import Results
 from geo_ishai.processing.slot import Slot
 from geo_ishai.processing.survey import Survey
+from geo_ishai.products.ishai.owners import Owners
 from geo_ishai.retrieval.regard import FieldsOfRegard
 from geo_ishai.settings.model import ModelConfig
 
@@ -100,13 +101,10 @@ def ishai_document(
     """ATBD 2.2.8. `shown` is the channel (line, column) to show in cloud."""
     config, sky, pixels = slot.job.config, slot.mask.sky, survey.pixels
     document = pixel_document(slot)
-    owner = regard.owners(whole_box=config.post_proc_method == 1)
-
-    def spread(by_for: Integers, lines: slice) -> Integers:
-        return _look_up(by_for.view(np.int16), owner[lines]).view(by_for.dtype)
+    spread = Owners(regard, whole_box=config.post_proc_method == 1).spread
 
     def nothing(lines: slice) -> Integers:
-        return np.full(owner[lines].shape, FILL)
+        return np.full(sky[lines].shape, FILL)
 
     fields = written_fields(config)
     for key, field in fields.items():
@@ -116,20 +114,21 @@ def ishai_document(
         document.add_image(field.name, np.int16, strip, field.attributes() | {"ancillary_variables": " ".join(linked)})
         document.add_palette(field.name, field.palette())
 
-    def situation(lines: slice) -> Integers:
-        channels = survey.observed[lines].view(np.uint8) * np.uint8(_OBSERVED) | survey.complete[lines].view(
-            np.uint8
-        ) * np.uint8(_COMPLETE)
-        return _situation(sky[lines] | channels, pixels.in_view[lines], pixels.conditions[lines], owner[lines], outside)
+    outside = results.outside * np.uint16(_OUTSIDE)
 
-    outside = results.outside
+    def situation(lines: slice) -> Integers:
+        found = spread(outside, lines)
+        maps = sky, survey.observed, survey.complete, pixels.in_view, pixels.conditions
+        _add_situation(found, *(each[lines] for each in maps))
+        return found
+
     status_table, conditions_table = _flag_tables(slot.mask.kind == "BUILTIN", is_degraded)
 
     def status(lines: slice) -> Integers:
-        return _look_up(status_table.view(np.int16), situation(lines)).view(np.uint16) | spread(results.status, lines)
+        return _look_up(status_table, situation(lines)) | spread(results.status, lines)
 
     def conditions(lines: slice) -> Integers:
-        return _look_up(conditions_table.view(np.int16), situation(lines)).view(np.uint16) | pixels.conditions[lines]
+        return _look_up(conditions_table, situation(lines)) | pixels.conditions[lines]
 
     # satpy knows the status field only by the misspelled name.
     for name in ("ishai_status_flag", "ihsai_status_flag"):
@@ -145,18 +144,16 @@ def add_all_sky(
     document: Document, clear: FieldsOfRegard, retrieved: Results, gaps: FieldsOfRegard, filled: Results
 ) -> None:
     """The clear-sky values, and in all other pixels those of `filled`, whose status holds `SOURCE`."""
-    in_clear, in_gap = clear.owners(whole_box=True), gaps.owners(whole_box=True)
-    owner = np.where(in_clear >= 0, in_clear + np.int32(len(gaps)), in_gap)
+    in_clear, in_gap = Owners(clear, whole_box=True), Owners(gaps, whole_box=True)
 
     def strips(of_gaps: Integers, of_clear: Integers) -> Strip:
-        table = np.concatenate([of_gaps[:-1], of_clear])
-        return lambda lines: _look_up(table.view(np.int16), owner[lines]).view(table.dtype)
+        return lambda lines: in_clear.spread(of_clear, lines, over=in_gap.spread(of_gaps, lines))
 
     for key, field in filled.fields.items():
         sigma = [filled.fields[f"{key}_uncertainty"].name] if f"{key}_uncertainty" in filled.fields else []
         linked = {"ancillary_variables": " ".join([SOURCE.name, "ishai_quality", *sigma, f"{field.name}_pal"])}
         document.add_image(
-            field.name, np.int16, strips(filled.packed.pop(key), retrieved.packed[key]), field.attributes() | linked
+            field.name, np.int16, strips(filled.packed[key], retrieved.packed[key]), field.attributes() | linked
         )
         document.add_palette(field.name, field.palette())
     of_clear = (retrieved.quality != QUALITY["nodata"]) * SOURCE["clear_retrieval"]
@@ -220,23 +217,21 @@ def _add_ir_band(document: Document, shown: Floats, sky: NDArray[np.uint8]) -> N
 
 @kernel
 def _look_up(table: Integers, index: Integers) -> Integers:
-    """`table[index]`, where -1 is the last. Taken as unsigned, the index needs no test of its sign."""
-    values, last = np.empty(index.shape, dtype=np.int16), np.uint32(len(table) - 1)
+    """`table[index]`, in the place of `index` (line, column)."""
     for line in range(len(index)):
-        row, wanted = values[line], index[line]
+        row = index[line]
         for column in range(len(row)):
-            row[column] = table[min(np.uint32(wanted[column]), last)]
-    return values
+            row[column] = table[row[column]]
+    return index
 
 
 @kernel
-def _situation(sky: Integers, in_view: Booleans, conditions: Integers, owner: Integers, outside: Booleans) -> Integers:
-    situation, last = np.empty(sky.shape, dtype=np.int32), np.uint32(len(outside) - 1)
+def _add_situation(
+    situation: Integers, sky: Integers, observed: Booleans, complete: Booleans, in_view: Booleans, conditions: Integers
+) -> None:
     for line in range(len(sky)):
-        row, bits, seen, surface, wanted = situation[line], sky[line], in_view[line], conditions[line], owner[line]
+        row = situation[line]
         for column in range(len(row)):
-            row[column] = bits[column] + _IN_VIEW * seen[column] + _ON_EARTH * (surface[column] != _SPACE)
-        for column in range(len(row)):
-            if outside[min(np.uint32(wanted[column]), last)]:
-                row[column] += _OUTSIDE
-    return situation
+            channels = _OBSERVED * observed[line, column] + _COMPLETE * complete[line, column]
+            place = _IN_VIEW * in_view[line, column] + _ON_EARTH * (conditions[line, column] != _SPACE)
+            row[column] += sky[line, column] + channels + place

@@ -83,7 +83,7 @@ class Retriever:
                 with_uncertainty=config.compute_uncertainty,
                 bias_covariance=calibration.covariance_of((*self._channels, *ozone)),
             )
-        self.results = Results(computed_fields(config), len(plan.targets))
+        self.results = Results(computed_fields(config), len(plan.targets), slot.job.threads)
 
     def _solve(self, block: Block, seen: Observations) -> Retrieval:
         if self._shares:

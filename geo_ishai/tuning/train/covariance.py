@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import yaml
 from scipy.integrate import cumulative_trapezoid
 
 from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.core.arrays import Floats
-from geo_ishai.core.resources import shipped
+from geo_ishai.core.resources import shipped_table
 from geo_ishai.inputs.ancillary.profile_sample import read_profile_sample
 from geo_ishai.retrieval.humidity import humidity_scale
 from geo_ishai.retrieval.modes import Eofs, Modes
@@ -30,7 +29,7 @@ def estimate_modes(pairs: Pairs, kind: str, weight: float, *, has_ozone: bool, t
 
     `trust` (level,) lowers that weight for temperature and humidity at some levels.
     """
-    smooth = yaml.safe_load((shipped("config") / "background_errors.yaml").read_bytes())[kind]
+    smooth = shipped_table("background_errors.yaml")[kind]
     temperature, humidity, ozone, skin = pairs.errors()
 
     def earned(count: int) -> float:

@@ -17,7 +17,7 @@ from geo_ishai.settings.points import read_points
 
 _PLACES_AT_ONCE = 50_000
 _LARGEST_GROUP = 5  # FORs along a side: more would save next to nothing, and an odd number has a centre
-_LONGEST_BLOCK = 6  # times BLOCK_SIZE
+_SHARED_BLOCK = 6  # times BLOCK_SIZE, in groups of at least as many FORs; the largest groups allow half their size
 _SAMPLE_SIZE = 4000
 
 
@@ -46,8 +46,8 @@ class Targets:
     def spans(self, job: Job) -> list[slice]:
         """The blocks. Where few FORs are retrieved in full they are longer, or threads would queue for the GIL."""
         rows, columns = self.regard.group_size if job.config.shares_iterations else (1, 1)
-        size = job.config.block_size
-        return self.regard.spans(size, size * min(rows * columns, _LONGEST_BLOCK), job.threads)
+        size, members = job.config.block_size, rows * columns
+        return self.regard.spans(size, size * max(min(members, _SHARED_BLOCK), members // 2), job.threads)
 
     def around(self, boxes: Booleans | None) -> "Targets":
         """Those in some boxes (row, column) and those whose work they may share; or all."""

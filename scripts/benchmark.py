@@ -7,6 +7,7 @@ kept in the work folder, as is that release, which comes from git. Run it on an 
 """
 
 import argparse
+import compileall
 import io
 import json
 import os
@@ -186,8 +187,11 @@ def main() -> None:
         parser.error(f"unknown part {unknown.pop()}")
     print(f"Simulated input; {available_cores()} cores; load average {os.getloadavg()[0]:.1f}")
     arguments.work.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.work.absolute())
+    for source in ROOT, bench.yardstick():  # as pip does, and an environment may forbid the runs to
+        compileall.compile_dir(source / "geo_ishai", quiet=1)
     for name in arguments.parts or parts:
-        parts[name](Bench(arguments.work.absolute()))
+        parts[name](bench)
 
 
 if __name__ == "__main__":

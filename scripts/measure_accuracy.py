@@ -11,6 +11,7 @@ import argparse
 import runpy
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -22,9 +23,12 @@ from train_coefficients import forecast_pairs
 
 import geo_ishai
 from geo_ishai.core.satellites import find_platform
+from geo_ishai.outputs.fields import Field
 from geo_ishai.processing.diagnosis import gradients_of, quantities_of
-from geo_ishai.products.gii.layout import gii_fields
+from geo_ishai.processing.quantities import uncertainty_of
+from geo_ishai.products.gii import layout as gii_layout
 from geo_ishai.products.ishai import above_cloud
+from geo_ishai.products.ishai import layout as ishai_layout
 from geo_ishai.products.ishai.retriever import solver_options
 from geo_ishai.products.ishai.solver import IshaiSolver
 from geo_ishai.retrieval.observations import ABSORBING_ROLES, Outcome, assumed_errors
@@ -76,7 +80,7 @@ def twin_scores(tree: Path, kind: str, *settings: str, in_cloud: bool = False) -
             (truth.row.values, truth.col.values),
         )
     else:
-        names = {key: field.name for key, field in gii_fields(ModelConfig()).items() if key in KEYS}
+        names = {key: field.name for key, field in gii_layout.gii_fields(ModelConfig()).items() if key in KEYS}
         placed = np.nonzero(np.isfinite(product.latitude.values))
         centres = KDTree(np.c_[product.latitude.values[placed], product.longitude.values[placed]])
         nearest = centres.query(np.c_[truth.lat, truth.lon])[1]
@@ -136,13 +140,25 @@ def sharing_row(label: str, tree: Path, kind: str) -> list[str]:
     """Sharing against none, at every pixel."""
     settings = [("LSIZE_FOR=1", "CSIZE_FOR=1", *more) for more in ((), ("SHARING_KM=0",))]
     shared, exact = (twin_scores(tree, kind, *each)[RATIO] for each in settings)
+    rise, stored = max(shared[key] - exact[key] for key in exact), sigmas_within(tree, kind, settings)
+    fine = {key: finer(field) for key, field in ishai_layout._UNCERTAINTIES.items()}
+    with (
+        mock.patch.dict(ishai_layout._UNCERTAINTIES, fine),
+        mock.patch.object(gii_layout, "uncertainty_of", lambda *each: finer(uncertainty_of(*each))),
+    ):
+        return [label, f"{rise:.3f}", sigmas_within(tree, kind, settings), stored]
+
+
+def sigmas_within(tree: Path, kind: str, settings: list[tuple[str, ...]]) -> str:
+    """Per cent of the pixels whose sigmas differ by at most 5 % between two settings, in the worst field."""
     near, full = (product_of(tree, kind, *each) for each in settings)
-    shares = []
-    for name in (name for name in full.data_vars if name.endswith("_uncertainty") and full[name].count()):
-        miss, step = abs(near[name] - full[name]), 1.01 * full[name].encoding["scale_factor"]
-        shares.append([100 * float((miss - less <= 0.05 * full[name]).sum() / miss.count()) for less in (step, 0)])
-    rise = max(shared[key] - exact[key] for key in exact)
-    return [label, f"{rise:.3f}", *(f"{share:.1f}" for share in np.min(shares, axis=0))]
+    misses = [abs(near[name] / full[name] - 1) for name in full.data_vars if name.endswith("_uncertainty")]
+    return f"{min(100 * float((miss <= 0.05).sum() / miss.count()) for miss in misses if miss.count()):.1f}"
+
+
+def finer(field: Field) -> Field:
+    """With the finest step that 16 bits allow. In dry air a stored step of HL's sigma is itself 3 to 5 % of it."""
+    return replace(field, step=field.valid[1] / 65_000)
 
 
 def main() -> None:
@@ -177,17 +193,8 @@ def main() -> None:
     rows = [
         sharing_row(f"{label}, {name}", tree, kind) for kind, label in labels.items() for name, tree in twins.items()
     ]
-    publish(
-        "speed.md",
-        "sharing",
-        [
-            "",
-            "largest rise of an error ratio",
-            "sigmas within 5 % and one step of packing, worst field, %",
-            "within 5 % alone",
-        ],
-        rows,
-    )
+    titles = "largest rise of an error ratio", "sigmas within 5 %, worst field, %", "once rounded to the file's step"
+    publish("speed.md", "sharing", ["", *titles], rows)
 
 
 if __name__ == "__main__":

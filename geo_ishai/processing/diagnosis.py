@@ -14,7 +14,7 @@ from geo_ishai.processing.blocks import Block
 from geo_ishai.retrieval.edges import Edge
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Kin, Observations, Retrieval
-from geo_ishai.retrieval.sharing import departure_limits
+from geo_ishai.retrieval.sharing import Limits
 from geo_ishai.retrieval.uncertainty import Posterior, posterior
 
 # One channel weighs ozone by its contrast with the ground, and the rest of the total is inferred through the shape of
@@ -91,7 +91,12 @@ def errors_of(
         key: np.sqrt(np.abs(sigma**2 + found.per_cover[key] ** 2 * to_usual)) for key, sigma in found.sigmas.items()
     }
     left, shared = {key: share[kin.of] for key, share in found.left.items()}, shared_factors(kin, values, usual)
-    return Posterior(sigmas, found.freedom[kin.of], left, {}, shared | {"dfs": found.freedom})
+    return Posterior(sigmas, found.freedom[kin.of], left, {}, shared)
+
+
+def with_freedom(errors: Posterior, kin: Kin | None) -> dict[str, Floats]:
+    """`Posterior.shared`, for a step that stores its degrees of freedom too."""
+    return errors.shared | ({"dfs": errors.freedom[kin.leaders]} if kin else {})
 
 
 def shared_factors(kin: Kin, values: dict[str, Floats], sigmas: dict[str, Floats]) -> dict[str, Floats]:
@@ -123,5 +128,5 @@ def _shared_sigma(
     return shared
 
 
-def sharing_limits(instrument: Instrument, channels: Sequence[str]) -> Floats:
-    return departure_limits([instrument.channel(name).role.startswith("wv") for name in channels])
+def sharing_limits(instrument: Instrument, channels: Sequence[str]) -> Limits:
+    return Limits.of([instrument.channel(name).role.startswith("wv") for name in channels])

@@ -73,8 +73,9 @@ class Results:
         """Note what followers took over in some fields, as `Families.add` does. Each set of fields blends apart."""
         if kin is not None and factors and len(index):
             keys = tuple(factors)
-            families = self._families.get(keys) or self._families.setdefault(keys, Families(len(self.status) - 1))
-            families.add(index, kin, factors)
+            if keys not in self._families:
+                self._families.setdefault(keys, Families(keys, len(self.status) - 1))  # another thread may be first
+            self._families[keys].add(index, kin, factors)
 
     def blend(self, regard: FieldsOfRegard, threads: int) -> None:
         """Once all these FORs are stored, smooth the errors that they have shared."""

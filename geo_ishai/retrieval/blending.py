@@ -30,19 +30,19 @@ class _Leaders(NamedTuple):
 
 
 class Families:
-    """Gathers the leaders of this many FORs, from several threads at once."""
+    """Gathers the leaders of this many FORs, and their factors in the fields of these keys, from several threads."""
 
-    def __init__(self, count: int) -> None:
-        self.keys: tuple[str, ...] = ()
+    def __init__(self, keys: tuple[str, ...], count: int) -> None:
+        self.keys = keys
         self.behind = np.zeros(count, np.uint8)  # how far each FOR comes after its leader
         self.blocks: list[tuple[Integers, Integers, Floats]] = []
 
     def add(self, index: Integers, kin: Kin, factors: Mapping[str, Floats]) -> None:
-        """For the FORs of a block. `factors` (leader,) is by field, and has the same keys each time."""
-        leaders, self.keys = index[kin.leaders], tuple(factors)
+        """For the FORs of a block. `factors` (leader,) is by field."""
+        leaders = index[kin.leaders]
         self.behind[index] = index - leaders[kin.of]
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(np.stack(list(factors.values()), axis=1, dtype=np.float32))
+            logs = np.log(np.stack([factors[key] for key in self.keys], axis=1, dtype=np.float32))
         self.blocks.append((leaders.astype(np.int32), np.bincount(kin.of).astype(np.uint8), logs))
 
 
@@ -52,8 +52,8 @@ class Blending:
     def __init__(self, families: Families, regard: FieldsOfRegard) -> None:
         blocks = sorted(families.blocks, key=lambda block: block[0][0])
         index, family, logs = map(np.concatenate, zip(*blocks, strict=True))
-        self._families, self._regard = families, regard
-        self._leaders = _Leaders(index, family, logs, regard[index].group, *regard[index].box)
+        self._families, self._regard, leading = families, regard, regard[index]
+        self._leaders = _Leaders(index, family, logs, leading.group, *leading.box)
 
     def corrections(self, span: slice) -> dict[str, Floats]:
         """By field, what to multiply the FORs of some whole groups by."""
@@ -88,7 +88,7 @@ def _corrections(
 def _find_alike(leaders: _Leaders, leader: int, stride: int, near: Integers, steps: Floats) -> int:
     """How many leaders of the nine groups around one are like it. `near` gets them, and `steps` how they differ."""
     group, logs, count = leaders.group, leaders.logs, 0
-    for middle in (group[leader] - stride, group[leader] + 0, group[leader] + stride):
+    for middle in range(group[leader] - stride, group[leader] + 2 * stride, stride):
         other = np.searchsorted(group, middle - 1)
         while other < len(group) and group[other] <= middle + 1:
             is_alike = True

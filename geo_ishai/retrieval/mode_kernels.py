@@ -49,15 +49,23 @@ def _combined(amplitudes: Floats, column: int, first: int, shapes: Floats) -> tu
     above = below = spread(0.0)
     for mode in range(len(shapes)):
         size = amplitudes[column, first + mode]
-        size = (
-            -_LARGEST_AMPLITUDE
-            if size < -_LARGEST_AMPLITUDE
-            else _LARGEST_AMPLITUDE
-            if size > _LARGEST_AMPLITUDE
-            else size
-        )
+        if abs(size) > _LARGEST_AMPLITUDE:
+            size = np.copysign(_LARGEST_AMPLITUDE, size)
         above, below = above + size * upper(shapes, mode), below + size * lower(shapes, mode)
     return above, below
+
+
+@kernel
+def changes(slope: float, start: tuple[Floats, Floats], end: tuple[Floats, Floats]) -> Floats:
+    """What `move` combined its modes to: of temperature and humidity, (2, column, level)."""
+    found = np.empty((2, *start[0].shape), np.float32)
+    for column in range(len(start[0])):
+        heat = lower(start[0], column)
+        put(found[0], column, upper(end[0], column) - upper(start[0], column), lower(end[0], column) - heat)
+        scale_above, scale_below = scales(heat, lower(start[1], column), slope)
+        above, below = _log_ratio(start[1], end[1], column)
+        put(found[1], column, above / scale_above, below / scale_below)
+    return found
 
 
 @kernel

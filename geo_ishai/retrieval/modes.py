@@ -13,7 +13,6 @@ from geo_ishai.core.arrays import Booleans, Floats
 from geo_ishai.kernels.vectors import WIDTH
 from geo_ishai.retrieval import mode_kernels
 from geo_ishai.retrieval.algebra import multiply
-from geo_ishai.retrieval.humidity import humidity_scale
 from geo_ishai.retrieval.observations import Observations
 from geo_ishai.rtm.protocol import Jacobians
 
@@ -161,11 +160,10 @@ class Modes:
 
     def amplitudes_between(self, start: Columns, end: Columns) -> Floats:
         """The inverse of `move_air`."""
-        scale = humidity_scale(start.temperature, start.humidity, self.humidity_slope)
-        parts = [
-            multiply(end.temperature - start.temperature, self.temperature.projector),
-            multiply(np.log(end.humidity / start.humidity) / scale, self.log_humidity.projector),
-        ]
+        if len(start) != len(end):
+            raise ValueError(f"amplitudes_between: {len(start)} columns do not fit {len(end)}")
+        heat, moisture = mode_kernels.changes(float(self.humidity_slope), start.profiles[:2], end.profiles[:2])
+        parts = [multiply(heat, self.temperature.projector), multiply(moisture, self.log_humidity.projector)]
         if self.log_ozone:
             parts.append(multiply(np.log(end.ozone / start.ozone), self.log_ozone.projector))
         return np.concatenate(parts, axis=1)

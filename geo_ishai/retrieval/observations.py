@@ -97,6 +97,13 @@ class ThinCloud:
             whole[index] = part
         return ThinCloud(*wholes)
 
+    def replaced(self, index: Integers, other: "ThinCloud | None") -> "ThinCloud":
+        """With the columns of `other` at `index`, or clear ones."""
+        parts = {entry.name: getattr(self, entry.name).copy() for entry in fields(self)}
+        for name, values in parts.items():
+            values[index] = getattr(other, name, 0)
+        return ThinCloud(**parts)
+
 
 @dataclass(frozen=True)
 class Kin:
@@ -104,11 +111,6 @@ class Kin:
 
     leaders: Integers  # (leader,) among the columns
     of: Integers  # (column,) among the leaders
-
-    def only(self, is_kept: Booleans) -> tuple[Integers, "Kin"]:
-        """The columns whose leader `is_kept` (leader,), and their kinship."""
-        index = np.flatnonzero(is_kept[self.of])
-        return index, Kin(np.searchsorted(index, self.leaders[is_kept]), (np.cumsum(is_kept) - 1)[self.of[index]])
 
 
 class Outcome(IntEnum):

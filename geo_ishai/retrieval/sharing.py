@@ -5,13 +5,15 @@ leads: it is retrieved in full. Each of the others keeps its own background and 
 from its leader's solution with its leader's gain. A FOR that differs too much from every leader becomes one itself.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geo_ishai.atmosphere.columns import LEVELS, Columns
 from geo_ishai.atmosphere.indices import LAYER_BOUNDS
+from geo_ishai.atmosphere.thermo import saturation_humidity
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.kernels.compiled import kernel
 from geo_ishai.retrieval.algebra import innovation_inverse
@@ -25,14 +27,33 @@ _PRESSURE, _SHARE = 5.0, 0.08
 _COMPARED_LEVELS = np.searchsorted(LEVELS, [400, 530, 700, 860, 960])
 # And in its departure (K): enough to change humidity by about a tenth, or in a window the skin of land by a few K.
 _VAPOUR, _OTHER_SEA, _OTHER_LAND = 0.8, 1.0, 2.5
+# A leader's gain is a little wrong for a follower whose background differs, and a large departure multiplies that. So
+# in a water-vapour channel the departure times the difference of the backgrounds is limited, in K2.
+_LEVERAGE = 0.7
+# The levels at which saturation makes the step far from linear, and the share of the limit that counts as near it.
+_ALOFT, _NEAR_LIMIT = slice(*np.searchsorted(LEVELS, [200, 650])), 0.92
+
+
+class Limits(NamedTuple):
+    """How far a follower's departures may be from its leader's."""
+
+    apart: Floats  # (sea and land, channel) K
+    leverage: Floats  # (channel,) K2
+
+    @staticmethod
+    def of(sees_vapour: Sequence[bool]) -> "Limits":
+        return Limits(
+            np.where(sees_vapour, _VAPOUR, [[_OTHER_SEA], [_OTHER_LAND]]).astype(np.float32),
+            np.where(sees_vapour, _LEVERAGE, np.inf).astype(np.float32),
+        )
 
 
 @dataclass(frozen=True)
 class Sharing:
-    """An iteration that neighbours share. `limits` is as `departure_limits` gives it."""
+    """An iteration that neighbours share."""
 
     how: Stepping
-    limits: Floats
+    limits: Limits
     layer_bounds: tuple[float, float] = LAYER_BOUNDS
 
     def retrieve(
@@ -49,38 +70,55 @@ class Sharing:
             seen.brightness_temperature - simulated,
             self.how.modes.skin_error(seen.land, seen.skin_doubt),
         )
-        kin = find_kin(group, seen, background, departure, skin_error, self.limits, self.layer_bounds)
+        layers = _grounded(background.surface_pressure, self.layer_bounds)
+        kin = find_kin(group, layers, seen, background, departure, skin_error, self.limits)
         led = lead(seen[kin.leaders], background[kin.leaders], simulated[kin.leaders])
-        return replace(follow(self.how, kin, led, seen, origin, departure), background_simulated=simulated)
+        shared = replace(follow(self.how, kin, led, seen, origin, departure), background_simulated=simulated)
+        is_hard = _nears_saturation(led, self.how.max_relative_humidity)[kin.of]
+        return redone(shared, is_hard, lambda some: lead(seen[some], background[some], simulated[some]))
 
 
-def departure_limits(sees_vapour: list[bool]) -> Floats:
-    """(sea and land, channel) in K."""
-    return np.where(sees_vapour, _VAPOUR, [[_OTHER_SEA], [_OTHER_LAND]]).astype(np.float32)
+def _nears_saturation(led: Retrieval, limit: float) -> Booleans:
+    """Aloft, and after more than one step. The limit on humidity is a kink, which a linear step would cross blindly."""
+    temperature, humidity = led.columns.temperature[:, _ALOFT], led.columns.humidity[:, _ALOFT]
+    ceiling = saturation_humidity(temperature, LEVELS[_ALOFT].astype(np.float32)) * (_NEAR_LIMIT * limit)
+    return (led.iterations > 1) & (humidity > ceiling).any(axis=1)
+
+
+def redone(shared: Retrieval, is_hard: Booleans, retrieve: Callable[[Integers], Retrieval]) -> Retrieval:
+    """The followers that are `is_hard` (FOR,) get the state that `retrieve` finds for them. They still share errors."""
+    assert shared.kin and shared.amplitudes is not None
+    is_hard[shared.kin.leaders] = False
+    if not len(index := np.flatnonzero(is_hard)):
+        return shared
+    own = retrieve(index)
+    shared.columns[index], shared.simulated[index] = own.columns, own.simulated
+    shared.amplitudes[index] = own.amplitudes
+    shared.iterations[index], shared.outcome[index] = own.iterations, own.outcome
+    return replace(shared, cloud=shared.cloud and shared.cloud.replaced(index, own.cloud))
 
 
 def find_kin(
     group: Integers,
+    kind: Integers,
     seen: Observations,
     background: Columns,
     departure: Floats,
     skin_error: Floats,
-    limits: Floats,
-    layer_bounds: tuple[float, float] = LAYER_BOUNDS,
+    limits: Limits,
 ) -> Kin:
-    """`group` (FOR,) is equal along each run of FORs that may share. `departure` is (FOR, channel) in K."""
+    """FORs may share within a run of equal `group`, if their `kind` is equal too. `departure` is (FOR, channel) K."""
     chance = np.zeros(len(seen), np.float32) if seen.cloud_chance is None else seen.cloud_chance
     sizes = np.concatenate([seen.error, skin_error[:, None], chance[:, None], _wetness(background)], axis=1)
-    pressure = background.surface_pressure
-    return Kin(*_find_kin(group, seen.land, _grounded(pressure, layer_bounds), pressure, departure, sizes, limits))
+    simulated = seen.brightness_temperature - departure
+    return Kin(*_find_kin(group, seen.land, kind, background.surface_pressure, departure, simulated, sizes, limits))
 
 
 def kin_by_background(group: Integers, background: Columns) -> Kin:
     """For what depends on nothing else."""
     pressure, any_surface = background.surface_pressure, np.zeros(len(group), bool)
-    nothing, no_limits = np.zeros((len(group), 0), np.float32), np.zeros((2, 0), np.float32)
-    layers = _grounded(pressure, LAYER_BOUNDS)
-    return Kin(*_find_kin(group, any_surface, layers, pressure, nothing, _wetness(background), no_limits))
+    nothing, layers = np.zeros((len(group), 0), np.float32), _grounded(pressure, LAYER_BOUNDS)
+    return Kin(*_find_kin(group, any_surface, layers, pressure, nothing, nothing, _wetness(background), Limits.of(())))
 
 
 def _wetness(background: Columns) -> Floats:
@@ -96,11 +134,12 @@ def _grounded(pressure: Floats, bounds: tuple[float, float]) -> Integers:
 def _find_kin(
     group: Integers,
     land: Booleans,
-    layers: Integers,
+    kind: Integers,
     pressure: Floats,
     departure: Floats,
+    simulated: Floats,
     sizes: Floats,
-    limits: Floats,
+    limits: Limits,
 ) -> tuple[Integers, Integers]:
     """A FOR follows the first of its group that it is like, so a leader comes before its followers."""
     count = len(group)
@@ -113,12 +152,13 @@ def _find_kin(
             of[one] = total
             for position in range(first, total):
                 other = leaders[position]
-                is_alike = land[one] == land[other] and layers[one] == layers[other]
+                is_alike = land[one] == land[other] and kind[one] == kind[other]
                 is_alike &= abs(pressure[one] - pressure[other]) < _PRESSURE
                 for channel in range(departure.shape[1]):
-                    is_alike &= (
-                        abs(departure[one, channel] - departure[other, channel]) < limits[int(land[one]), channel]
-                    )
+                    own, led = departure[one, channel], departure[other, channel]
+                    is_alike &= abs(own - led) < limits.apart[int(land[one]), channel]
+                    background = simulated[one, channel] - simulated[other, channel]
+                    is_alike &= abs(led * background) < limits.leverage[channel]
                 for item in range(sizes.shape[1]):
                     mine, theirs = sizes[one, item], sizes[other, item]
                     is_alike &= (mine == theirs) | (abs(mine - theirs) < _SHARE * min(mine, theirs))

@@ -5,6 +5,9 @@ import pytest
 import xarray as xr
 from measure_flaws import altered, retrieve
 
+from geo_ishai.inputs.ancillary.profile_sample import read_profile_sample
+from geo_ishai.retrieval.observations import Observations
+from geo_ishai.retrieval.sharing import Limits, find_kin
 from tests.support import small_slot
 
 PIXELS = {"LSIZE_FOR": 1, "CSIZE_FOR": 1, "COMPUTE_TOZ": 1}
@@ -51,6 +54,34 @@ def test_error_bars_step_little_more_between_groups_than_within_them(tmp_path, k
     steps = np.nanmean(np.diff(sigma, axis=0) ** 2, axis=1) + np.nanmean(np.diff(sigma, axis=1) ** 2, axis=0)
     is_seam = np.arange(len(steps)) % 5 == 4
     assert np.sqrt(steps[is_seam].mean() / steps[~is_seam].mean()) < 1.6
+
+
+def test_over_cloud_a_follower_finds_its_own_ozone_and_top(tmp_path):
+    """Near the limb and over an inversion. With its leader's background or first guess, or without the full retrieval
+    of an unsettled top, these are at least 0.6 DU and 4 hPa.
+    """
+    overcast = small_slot(tmp_path, centre=(-48, -60), size=(100, 100), cloud_fraction=1, noise=False)
+    shared, alone = (retrieve(overcast, "gii", **PIXELS, SHARING_KM=km) for km in (16, 0))
+    assert not shared.equals(alone)
+    assert (shared.total_ozone.isnull() != alone.total_ozone.isnull()).mean() < 0.001
+    assert abs(shared.total_ozone - alone.total_ozone).quantile(0.99) < 0.25
+    assert abs(shared.cloud_top_pressure - alone.cloud_top_pressure).quantile(0.99) < 2
+
+
+def test_air_that_is_moistened_to_saturation_is_retrieved_in_full(tmp_path):
+    """With a linear step across the limit on humidity this is 0.017."""
+    humid = small_slot(tmp_path, centre=(10, -45), size=(100, 100), cloud_fraction=0, noise=False, humidity_bias=-0.4)
+    shared, alone = (retrieve(humid, "gii", **PIXELS, SHARING_KM=km).prec_water_high for km in (16, 0))
+    assert abs(shared - alone).quantile(0.9) < 0.005
+
+
+@pytest.mark.parametrize(("departure", "leaders"), [(0.5, 1), (4.0, 2)])
+def test_a_large_departure_allows_less_difference_between_backgrounds(departure, leaders):
+    ones, background = np.ones(2, np.float32), read_profile_sample().columns[np.array([0, 0])]
+    seen = Observations(("C08",), np.float32([[240], [240.5]]), ones[:, None], ones[:, None], ones, ones, ones > 0)
+    same = np.zeros(2, int)
+    kin = find_kin(same, same, seen, background, departure * ones[:, None], ones, Limits.of([True]))
+    assert len(kin.leaders) == leaders
 
 
 def test_the_climatologys_errors_are_too_large_to_share(varied):

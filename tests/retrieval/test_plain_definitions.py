@@ -13,6 +13,7 @@ from geo_ishai.atmosphere.indices import STANDARD_INDICES, WATER, Diagnostics, o
 from geo_ishai.atmosphere.standard import standard_gradients, standard_indices, total_ozone
 from geo_ishai.core.satellites import instruments
 from geo_ishai.inputs.ancillary.profile_sample import read_profile_sample
+from geo_ishai.retrieval.cloud_top import level_nearest
 from geo_ishai.retrieval.humidity import humidity_scale
 from geo_ishai.retrieval.modes import linear_change
 from geo_ishai.retrieval.observations import Observations
@@ -141,3 +142,22 @@ def test_a_move_is_equation_6_with_the_scale_and_limit_of_humidity(seed, size, l
     np.testing.assert_allclose(moved.humidity[usual], humidity[usual], rtol=1e-3)
     np.testing.assert_allclose(moved.ozone, start.ozone * np.exp(bounded[:, 23:26] @ modes.log_ozone.shapes), 1e-4)
     assert np.isfinite(moved.humidity).all() and (moved.humidity > 0).all()
+
+
+@given(SEEDS)
+def test_the_amplitudes_between_columns_are_those_that_moved_them(seed):
+    random, modes = np.random.default_rng(seed), sample()[1].first(8, 15, 4)
+    start, amplitudes = some_columns(random, 5), random.uniform(-0.5, 0.5, (5, 27)).astype(np.float32)
+    moved = modes.move_air(start, amplitudes, 1e3)
+    np.testing.assert_allclose(modes.amplitudes_between(start, moved), amplitudes, atol=2e-3)
+
+
+@given(SEEDS, st.lists(GROUNDS.filter(np.isfinite), min_size=1, max_size=20))
+def test_a_clouds_top_is_the_level_above_ground_that_is_nearest_in_temperature(seed, grounds):
+    random = np.random.default_rng(seed)
+    columns = replace(some_columns(random, len(grounds)), surface_pressure=np.float32(grounds))
+    seen, levels = random.uniform(200, 310, len(grounds)).astype(np.float32), LEVELS.astype(np.float32)
+    is_allowed = (levels >= 300) & (levels <= columns.surface_pressure[:, None])
+    level = np.where(is_allowed, abs(columns.temperature - seen[:, None]), np.inf).argmin(axis=1)
+    expected = levels[level], columns.temperature[np.arange(len(level)), level]
+    np.testing.assert_array_equal(level_nearest(columns, seen), expected)

@@ -17,6 +17,7 @@ from geo_ishai.processing.diagnosis import (
     quantities_of,
     sharing_limits,
     widened_skin,
+    with_freedom,
 )
 from geo_ishai.processing.flags import CAUTION, QUALITY, STATUS
 from geo_ishai.processing.results import Results, Verdict, judge, skin_cooling, trust_in
@@ -50,7 +51,7 @@ class ClearAir:
                 self._error_modes, retrieval, seen, block.background, values, self._gradients, self._calibration
             )
             values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
-            self.results.share(block.index, retrieval.kin, errors.shared)
+            self.results.share(block.index, retrieval.kin, with_freedom(errors, retrieval.kin))
         verdict = self._judge(block, retrieval, has_ozone)
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)
         return final

@@ -21,7 +21,7 @@ from geo_ishai.rtm.protocol import ForwardModel, Jacobians
 CLOUDY_ROLES = ("ozone", "window")
 
 _PRIOR_PRESSURE, _PRIOR_ERROR = 882.8, 200.0  # hPa
-_PRESSURE_STEP = 30.0  # of the finite difference
+PRESSURE_STEP = 30.0  # of the finite difference, and the longest last step
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class CloudTopModel:
         top = cloud_pressure(columns)
         simulated, slopes = self.clear.linearise(above(columns, top), zenith, emissivity, ozone=True)
         assert slopes.log_ozone is not None
-        step = np.where(top - _PRESSURE_STEP >= HIGHEST_TOP, np.float32(-_PRESSURE_STEP), np.float32(_PRESSURE_STEP))
+        step = np.where(top - PRESSURE_STEP >= HIGHEST_TOP, np.float32(-PRESSURE_STEP), np.float32(PRESSURE_STEP))
         per_hpa = (self.clear.simulate(above(columns, top + step), zenith, emissivity) - simulated) / step[:, None]
         informs, none = np.isin(self.channels, self.informing), np.zeros_like(slopes.temperature)
         return simulated, Jacobians(none, none, slopes.log_ozone * informs[:, None], per_hpa * informs)
@@ -64,7 +64,7 @@ class CloudyOzoneSolver:
         self, model: ForwardModel, instrument: Instrument, modes: Modes, options: GiiOptions, judged: tuple[str, ...]
     ) -> None:
         self.modes = replace(modes.first(0, 0, len(modes.log_ozone)), skin_sea=_PRIOR_ERROR, skin_land=_PRIOR_ERROR)
-        options = replace(options, settled_skin=_PRESSURE_STEP)
+        options = replace(options, settled_skin=PRESSURE_STEP)
         self.iteration = gii_iteration(
             CloudTopModel(model, instrument.names(*CLOUDY_ROLES)), self.modes, options, judged
         )
@@ -79,11 +79,11 @@ class CloudyOzoneSolver:
         secant = 1 / np.cos(np.radians(zenith))[:, None]
         return constant + linear * secant + square * secant**2
 
-    def first_guess(self, observations: Observations, background: Columns) -> Columns:
+    def first_guess(self, observations: Observations, background: Columns) -> tuple[Columns, Floats, Floats]:
         """ATBD 3.5.1: the background with its cloud at the level that best fits the window channel.
 
         In place of a run of the model for every level, one run gives the absorption above a cloud of about the right
-        temperature, and the level is chosen again with that allowed for.
+        temperature, and the level is chosen again with that allowed for. That run's top and result are returned too.
         """
         observed = observations.brightness_temperature[:, self._window]
         rough, its_temperature = level_nearest(background, observed)
@@ -91,7 +91,7 @@ class CloudyOzoneSolver:
             replace(background, skin_temperature=rough), observations.zenith, observations.emissivity
         )
         top, _ = level_nearest(background, observed + its_temperature - simulated[:, self._window])
-        return replace(background, skin_temperature=top)
+        return replace(background, skin_temperature=top), rough, simulated
 
     def retrieve(self, observations: Observations, guess: Columns) -> Retrieval:
         """`observations` carries the cloud's `emissivity`."""

@@ -10,21 +10,18 @@ from geo_ishai.atmosphere.standard import total_ozone
 from geo_ishai.core.arrays import Integers
 from geo_ishai.processing.blocks import Block, BlockSource
 from geo_ishai.processing.calibration import Calibration
-from geo_ishai.processing.diagnosis import (
-    as_uncertainties,
-    sharing_limits,
-)
+from geo_ishai.processing.diagnosis import as_uncertainties, sharing_limits
 from geo_ishai.processing.flags import CAUTION, QUALITY, STATUS
 from geo_ishai.processing.results import Results, judge
 from geo_ishai.processing.slot import Slot
 from geo_ishai.processing.targets import Targets
-from geo_ishai.products.gii.cloudy_ozone import CloudyOzoneSolver, cloud_pressure
+from geo_ishai.products.gii.cloudy_ozone import PRESSURE_STEP, CloudyOzoneSolver, cloud_pressure
 from geo_ishai.products.gii.layout import gii_fields
 from geo_ishai.products.gii.shared_steps import CARRIED_MODES, gii_errors, gii_options
 from geo_ishai.products.gii.solver import succeeded
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations, Retrieval
-from geo_ishai.retrieval.sharing import find_kin, follow
+from geo_ishai.retrieval.sharing import find_kin, follow, redone
 from geo_ishai.retrieval.spreading import Spread
 from geo_ishai.retrieval.uncertainty import error_modes
 
@@ -94,26 +91,26 @@ class OverCloud:
 
     def _solve_low_cloud(self, block: Block, background: Columns) -> tuple[Integers, Observations, Retrieval]:
         """The columns whose cloud is low enough, their observations as of cloud, and their retrieval."""
-        solver, shares, count = self._solver, self._config.shares_iterations, len(block.index)
+        solver, count = self._solver, len(block.index)
         emissivity, error = solver.emissivity(block.observations.zenith), np.tile(self._errors, (count, 1))
         seen = replace(
             block.observations, emissivity=emissivity, error=error, land=np.ones(count, bool), skin_doubt=None
         )
-        # Neighbours have one background above the cloud, so their temperatures can stand for their departures.
-        group = block.group if shares else np.arange(count, dtype=np.int32)
-        kin = find_kin(group, seen, background, seen.brightness_temperature, error[:, 0], self._limits)
-        guess = solver.first_guess(seen[kin.leaders], background[kin.leaders])
-        is_low = cloud_pressure(guess) >= self._config.gii_min_cloud_pressure
-        low, kin = kin.only(is_low)
-        seen = seen[low]
-        led = solver.retrieve(seen[kin.leaders], guess[is_low])
-        if not shares:
-            return low, seen, led
-        return (
-            low,
-            seen,
-            follow(solver.iteration, kin, led, seen, solver.prior(background[low]), seen.brightness_temperature),
-        )
+        guess, tried, simulated = solver.first_guess(seen, background)
+        low = np.flatnonzero(cloud_pressure(guess) >= self._config.gii_min_cloud_pressure)
+        seen, guess = seen[low], guess[low]
+        if not self._config.shares_iterations:
+            return low, seen, solver.retrieve(seen, guess)
+        # Departures compare only under one top. And an inversion has two that fit, between which no step leads.
+        tops = (tried[low].round() * 10_000 + guess.skin_temperature.round()).astype(np.int64)
+        departure = seen.brightness_temperature - simulated[low]
+        kin = find_kin(block.group[low], tops, seen, guess, departure, seen.error[:, 0], self._limits)
+        led = solver.retrieve(seen[kin.leaders], guess[kin.leaders])
+        shared = follow(solver.iteration, kin, led, seen, solver.prior(guess), departure)
+        # Where the air's temperature changes little with height, one step does not find the top.
+        moved = np.abs(cloud_pressure(shared.columns) - guess.skin_temperature)
+        is_hard = (shared.iterations > 1) | (moved > PRESSURE_STEP)
+        return low, seen, redone(shared, is_hard, lambda some: solver.retrieve(seen[some], guess[some]))
 
 
 def _gradients(columns: Columns) -> dict[str, Gradient]:

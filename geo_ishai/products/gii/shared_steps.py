@@ -6,9 +6,7 @@ from geo_ishai.atmosphere.columns import Columns
 from geo_ishai.atmosphere.indices import Gradient
 from geo_ishai.core.arrays import Floats
 from geo_ishai.processing.calibration import Calibration
-from geo_ishai.processing.diagnosis import (
-    errors_of,
-)
+from geo_ishai.processing.diagnosis import errors_of
 from geo_ishai.products.gii.solver import GiiOptions
 from geo_ishai.retrieval.modes import Modes
 from geo_ishai.retrieval.observations import Observations, Retrieval

@@ -118,8 +118,8 @@ def ishai_document(
 
     def situation(lines: slice) -> Integers:
         found = spread(outside, lines)
-        maps = sky, survey.observed, survey.complete, pixels.in_view, pixels.conditions
-        _add_situation(found, *(each[lines] for each in maps))
+        observed, complete = survey.observed[lines], survey.complete[lines]
+        _add_situation(found, sky[lines], observed, complete, pixels.in_view[lines], pixels.conditions[lines])
         return found
 
     status_table, conditions_table = _flag_tables(slot.mask.kind == "BUILTIN", is_degraded)

@@ -66,5 +66,4 @@ class OzoneStep:
             gradients=lambda some: {"toz": ozone_gradient(some)},
             bias_covariance=self.bias_covariance,
         )
-        shared = {key: factor for key, factor in errors.shared.items() if key != "dfs"}  # that field is the main step's
-        return columns, values | as_uncertainties(errors.sigmas, values), shared
+        return columns, values | as_uncertainties(errors.sigmas, values), errors.shared

@@ -17,6 +17,7 @@ from geo_ishai.processing.diagnosis import (
     quantities_of,
     sharing_limits,
     widened_skin,
+    with_freedom,
 )
 from geo_ishai.processing.flags import CAUTION, STATUS
 from geo_ishai.processing.results import Results, Verdict, judge, skin_cooling, trust_in
@@ -48,7 +49,7 @@ class Retriever:
         errors = self._errors(block, seen, retrieval, informed, values)
         if errors:
             values |= as_uncertainties(widened_skin(errors.sigmas, block), values) | {"dfs": errors.freedom}
-            self.results.share(block.index, retrieval.kin, errors.shared)
+            self.results.share(block.index, retrieval.kin, with_freedom(errors, retrieval.kin))
             self.results.share(block.index, retrieval.kin, shared_ozone)  # apart, so that it changes nothing else
         values["residual"], verdict = self._quality_control(block, seen, retrieval, values)  # 2.2.7
         self.results.store(block.index, values, verdict.status, verdict.quality, verdict.caution)

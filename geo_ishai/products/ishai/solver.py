@@ -11,7 +11,7 @@ from geo_ishai.retrieval.iteration import STALLED, Iteration, Stepping
 from geo_ishai.retrieval.observations import Observations, Outcome, Retrieval
 from geo_ishai.retrieval.regression import Coefficients, first_guess_predictors, ozone_only, ozone_predictors
 from geo_ishai.retrieval.settling import Settling
-from geo_ishai.retrieval.sharing import Sharing
+from geo_ishai.retrieval.sharing import Limits, Sharing
 from geo_ishai.retrieval.thin_cloud import Cirrus
 from geo_ishai.rtm.protocol import ForwardModel, Jacobians
 
@@ -79,8 +79,8 @@ class IshaiSolver:
         simulated = self.iteration.model.simulate(background, observations.zenith, observations.emissivity)
         return self._from_first_guess(observations, background, simulated, keep_steps)
 
-    def retrieve_sharing(self, seen: Observations, background: Columns, group: Integers, limits: Floats) -> Retrieval:
-        """The same, in full only for the leaders of each `group`. `limits` is as `Sharing` takes it."""
+    def retrieve_sharing(self, seen: Observations, background: Columns, group: Integers, limits: Limits) -> Retrieval:
+        """The same, in full only for the leaders of each `group`."""
         sharing = Sharing(self.iteration, limits)
         if self._options.use_regression:
             origin = self._unbiased(background, seen.land)

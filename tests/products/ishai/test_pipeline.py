@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import netCDF4
 import numpy as np
 import pytest
 import satpy
@@ -323,3 +324,12 @@ def test_the_cached_map_of_the_ground_changes_nothing(tmp_path, monkeypatch):
     for path in stored:
         path.write_bytes(path.read_bytes()[:-9])
     xr.testing.assert_equal(run(MAX_ZENITH=70), uncached[70])
+
+
+def test_a_coefficient_file_that_changes_between_slots_of_one_process_is_read_again(abi_slot, tmp_path):
+    shutil.copy(DATA / "retrieval/abi_forecast.nc", file := tmp_path / "coefficients.nc")
+    before = make_product(abi_slot, tmp_path / "before", COEFFICIENT_FILE=file)
+    with netCDF4.Dataset(file, "a") as dataset:
+        dataset["temperature_eofs"][:] *= 2
+    after = make_product(abi_slot, tmp_path / "after", COEFFICIENT_FILE=file)
+    assert after.ishai_li_uncertainty.mean() > 1.05 * before.ishai_li_uncertainty.mean()

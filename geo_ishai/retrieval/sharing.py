@@ -3,6 +3,7 @@
 Jacobians vary far more slowly than pixels. So within a small, fixed group of fields of regard (FORs), one of each kind
 leads: it is retrieved in full. Each of the others keeps its own background and observations, and takes one linear step
 from its leader's solution with its leader's gain. A FOR that differs too much from every leader becomes one itself.
+Where the step turns out to be far from linear, the followers are retrieved in full after all.
 """
 
 from collections.abc import Callable, Sequence

@@ -12,7 +12,7 @@ from geo_ishai.retrieval.regard import FieldsOfRegard
 def blended(field, usable, group, kind=0, block=10_000):
     """A map of `field` after each group's first FOR of each `kind` has lent its value to the others."""
     regard = FieldsOfRegard.survey(usable, usable, np.zeros(usable.shape, np.float32), (1, 1), False, group)
-    families, shared = Families(("sigma",), len(regard)), np.empty(len(regard))
+    families, shared = Families(("sigma", "under the ground"), len(regard)), np.empty(len(regard))
     for span in reversed(regard.spans(block, block, 1)):
         some = regard[span]
         names = 2 * some.group + np.broadcast_to(kind, usable.shape)[some.box]

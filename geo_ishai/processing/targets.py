@@ -17,7 +17,7 @@ from geo_ishai.settings.points import read_points
 
 _PLACES_AT_ONCE = 50_000
 _LARGEST_GROUP = 5  # FORs along a side: more would save next to nothing, and an odd number has a centre
-_SHARED_BLOCK = 6  # times BLOCK_SIZE, in groups of at least as many FORs; the largest groups allow half their size
+_SHARED_BLOCK = 6  # times BLOCK_SIZE. Without ozone, which takes much memory, the largest groups allow more.
 _SAMPLE_SIZE = 4000
 
 
@@ -47,7 +47,8 @@ class Targets:
         """The blocks. Where few FORs are retrieved in full they are longer, or threads would queue for the GIL."""
         rows, columns = self.regard.group_size if job.config.shares_iterations else (1, 1)
         size, members = job.config.block_size, rows * columns
-        return self.regard.spans(size, size * max(min(members, _SHARED_BLOCK), members // 2), job.threads)
+        longest = _SHARED_BLOCK if job.config.compute_toz else max(_SHARED_BLOCK, members // 2)
+        return self.regard.spans(size, size * min(members, longest), job.threads)
 
     def around(self, boxes: Booleans | None) -> "Targets":
         """Those in some boxes (row, column) and those whose work they may share; or all."""

@@ -24,10 +24,19 @@ LEVEL_COUNT = len(LEVELS)
 Selection = slice | Booleans | Integers
 
 
+def selected(is_chosen: Booleans) -> slice | Integers:
+    """The rows that are chosen. If all are, a slice, which selects without a copy."""
+    index = np.flatnonzero(is_chosen)
+    return slice(None) if len(index) == len(is_chosen) else index
+
+
 def rows_of(arrays: Iterable[NDArray[Any] | None], selection: Selection) -> list[Any]:
-    """`values[selection]` of each that is not None. For numbered rows `take` is several times as fast."""
+    """`values[selection]` of each that is not None.
+
+    For numbered rows of a matrix `take` is several times as fast. But it hands over the GIL however few they are.
+    """
     if isinstance(selection, np.ndarray) and selection.dtype != bool:
-        return [None if values is None else values.take(selection, axis=0) for values in arrays]
+        return [None if v is None else v.take(selection, axis=0) if v.ndim > 1 else v[selection] for v in arrays]
     return [None if values is None else values[selection] for values in arrays]
 
 

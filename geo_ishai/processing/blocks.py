@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.atmosphere.columns import Columns, selected
 from geo_ishai.atmosphere.constants import STANDARD_LAPSE_RATE
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.core.threads import map_in_order
@@ -122,7 +122,7 @@ class BlockSource:
             skin_doubt=np.sqrt(doubt**2 + _ground_doubt(surface, columns) ** 2 + is_enclosed * _ENCLOSED_DOUBT**2),
             cloud_chance=np.where(is_enclosed, _ENCLOSED_CLOUD_CHANCE, usual_chance(here.latitude)),
         )
-        kept = slice(None) if inside.all() else inside
+        kept = selected(inside)
         index = np.arange(span.start, span.stop)
         return Block(index[kept], observations[kept], raw[kept], columns[kept], members.edge[kept], regard.group[kept])
 

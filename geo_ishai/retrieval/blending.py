@@ -70,10 +70,12 @@ def _corrections(
     fields, most = leaders.logs.shape[1], size[0] * size[1]
     corrections = np.ones((fields, len(row)), np.float32)
     near, steps, factor = np.empty(9 * most, np.int64), np.zeros((9 * most, LANES), np.float32), new_rows(1)
-    for leader in range(np.searchsorted(leaders.at, start), np.searchsorted(leaders.at, start + len(row))):
+    begin, end = np.searchsorted(leaders.at, start), np.searchsorted(leaders.at, start + len(row))
+    passed = np.full(3, np.searchsorted(leaders.group, leaders.group[begin if begin < end else 0] - stride - 1))
+    for leader in range(begin, end):
         if leaders.family[leader] == 1:
             continue
-        first, count = leaders.at[leader] - start, _find_alike(leaders, leader, stride, near, steps)
+        first, count = leaders.at[leader] - start, _find_alike(leaders, leader, stride, passed, near, steps)
         at_leader = _mean_step(leaders, near, steps, count, row[first], column[first], size)
         for one in range(first + 1, min(first + most, len(row))):
             if behind[one] == one - first:
@@ -85,11 +87,17 @@ def _corrections(
 
 
 @formula
-def _find_alike(leaders: _Leaders, leader: int, stride: int, near: Integers, steps: Floats) -> int:
-    """How many leaders of the nine groups around one are like it. `near` gets them, and `steps` how they differ."""
+def _find_alike(leaders: _Leaders, leader: int, stride: int, passed: Integers, near: Integers, steps: Floats) -> int:
+    """How many leaders of the nine groups around one are like it. `near` gets them, and `steps` how they differ.
+
+    Leaders come in order, so the search in each of the three rows of groups goes on from those it has `passed`.
+    """
     group, logs, count = leaders.group, leaders.logs, 0
-    for middle in range(group[leader] - stride, group[leader] + 2 * stride, stride):
-        other = np.searchsorted(group, middle - 1)
+    for row in range(3):
+        middle, other = group[leader] + (row - 1) * stride, passed[row]
+        while other < len(group) and group[other] < middle - 1:
+            other += 1
+        passed[row] = other
         while other < len(group) and group[other] <= middle + 1:
             is_alike = True
             for field in range(logs.shape[1]):

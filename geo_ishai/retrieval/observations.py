@@ -51,6 +51,10 @@ class Observations:
             return np.ones(len(self), dtype=bool)
         return np.asarray((self.only(channels).error < np.inf).all(axis=1))
 
+    def without(self, cloud: "ThinCloud | None") -> "Observations":
+        """As they would be with no such cloud."""
+        return replace(self, brightness_temperature=self.brightness_temperature - cloud.effect) if cloud else self
+
     def only(self, channels: Sequence[str]) -> "Observations":
         """The same columns with fewer channels."""
         if tuple(channels) == self.channels:
@@ -80,7 +84,7 @@ class ThinCloud:
     pull: Floats  # their estimate of it, times that
 
     def __getitem__(self, selection: Selection) -> "ThinCloud":
-        return ThinCloud(*(getattr(self, entry.name)[selection] for entry in fields(self)))
+        return ThinCloud(*rows_of((getattr(self, entry.name) for entry in fields(self)), selection))
 
     @cached_property
     def effect(self) -> Floats:

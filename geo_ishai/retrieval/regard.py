@@ -75,10 +75,13 @@ class FieldsOfRegard:
         return self.usable.shape[1] + 2
 
     def spans(self, shortest: int, longest: int, threads: int) -> list[slice]:
-        """Runs of whole groups, of about so many FORs. The last are shorter, so that threads end together."""
+        """Runs of whole groups, of about so many FORs. The last are shorter, so that threads end together.
+
+        So is the first: its thread gets ahead and loads the kernels, for which the others would wait.
+        """
         cuts, most = [0], self.group_size[0] * self.group_size[1]
         while cuts[-1] < len(self):
-            share = (len(self) - cuts[-1]) // threads
+            share = (len(self) - cuts[-1]) // threads if cuts[-1] or threads == 1 else 0
             last = min(cuts[-1] + min(max(share, shortest), longest), len(self)) - 1
             ahead = self[last : last + most].group
             cuts.append(last + int(np.count_nonzero(ahead == ahead[0])))

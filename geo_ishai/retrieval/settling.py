@@ -4,11 +4,11 @@ The specified rules (`iteration.py`) watch the misfit. But a state that is still
 one can fit a little worse. Here a step is judged by the cost function, and the last one is the one that changes little.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from geo_ishai.atmosphere.columns import LEVELS, Columns
+from geo_ishai.atmosphere.columns import LEVELS, Columns, selected
 from geo_ishai.atmosphere.constants import GRAVITY
 from geo_ishai.core.arrays import Booleans, Floats, Integers
 from geo_ishai.kernels.compiled import kernel
@@ -110,21 +110,23 @@ class _Search:
         is_small &= _is_small(here.humidity, moved.humidity, here.surface_pressure, water, share)
         if self._how.modes.log_ozone:
             is_small &= _is_small(here.ozone, moved.ozone, here.surface_pressure, np.inf, share)
-        done = np.flatnonzero(is_small)
-        # After so small a step the Jacobians give the brightness temperatures to a few hundredths of a kelvin.
-        self.simulated[index[done]] += linear_change(slopes, here, moved)[done]
-        self.columns[index[done]], self.outcome[index[done]] = moved[done], Outcome.CONVERGED
-        self.amplitudes[index[done]] = amplitudes[done]
-        rest = np.flatnonzero(~is_small)
-        self._go_towards(index[rest], moved[rest], amplitudes[rest], is_last)
+        if is_small.any():
+            # After so small a step the Jacobians give the brightness temperatures to a few hundredths of a kelvin.
+            done, among = selected(is_small), index[is_small]
+            self.simulated[among] += linear_change(slopes, here, moved)[done]
+            self.columns[among], self.amplitudes[among] = moved[done], amplitudes[done]
+            self.outcome[among] = Outcome.CONVERGED
+        if not is_small.all():
+            rest = selected(~is_small)
+            self._go_towards(index[rest], moved[rest], amplitudes[rest], is_last)
 
     def _go_towards(self, index: Integers, moved: Columns, amplitudes: Floats, is_last: bool) -> None:
         """A step that raises the cost is shortened. If none lowers it, the best state so far is the result."""
         for shortenings_left in range(_MOST_SHORTENINGS, -1, -1):
             is_worse = self._keep_if_better(index, moved, amplitudes, is_last)
-            index, amplitudes = index[is_worse], amplitudes[is_worse]
-            if not len(index):
+            if not is_worse.any():
                 return
+            index, amplitudes = index[is_worse], amplitudes[is_worse]
             if shortenings_left:
                 amplitudes = (amplitudes + 2 * self.amplitudes[index]) / 3
                 moved = self._move(self._origin[index], amplitudes, self.seen[index])
@@ -149,7 +151,7 @@ class _Search:
 
     def _take_out(self, found: ThinCloud, index: Integers) -> Floats:
         self.cloud = found.among(len(self.seen), index)
-        self.seen = replace(self.seen, brightness_temperature=self.seen.brightness_temperature - self.cloud.effect)
+        self.seen = self.seen.without(self.cloud)
         return found.effect
 
     def _move(self, origin: Columns, amplitudes: Floats, seen: Observations) -> Columns:
@@ -157,8 +159,6 @@ class _Search:
 
     def _keep_if_better(self, index: Integers, columns: Columns, amplitudes: Floats, is_last: bool) -> Booleans:
         """Returns which were worse."""
-        if not len(index):
-            return np.zeros(0, dtype=bool)
         seen = self.seen[index]
         slopes: Jacobians | None = None
         if is_last:
@@ -168,8 +168,9 @@ class _Search:
         misfit = (seen.brightness_temperature - simulated) / seen.error
         cost = _inner(misfit, misfit) + _inner(amplitudes, amplitudes)
         is_better = np.isfinite(cost) & (cost < self._cost[index] + _COST_TOLERANCE)
-        better = slice(None) if is_better.all() else np.flatnonzero(is_better)
-        kept = index[better]
+        better = selected(is_better)
+        if not len(kept := index[better]):
+            return ~is_better
         self.columns[kept], self.simulated[kept] = columns[better], simulated[better]
         self.amplitudes[kept], self._cost[kept] = amplitudes[better], cost[better]
         if slopes:

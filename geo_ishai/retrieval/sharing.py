@@ -67,23 +67,22 @@ class Sharing:
     ) -> Retrieval:
         """`lead` retrieves the leaders in full, from their observations, background and its simulated temperatures."""
         simulated = self.how.model.simulate(background, seen.zenith, seen.emissivity)
-        departure, skin_error = (
-            seen.brightness_temperature - simulated,
-            self.how.modes.skin_error(seen.land, seen.skin_doubt),
-        )
+        skin_error = self.how.modes.skin_error(seen.land, seen.skin_doubt)
         layers = _grounded(background.surface_pressure, self.layer_bounds)
-        kin = find_kin(group, layers, seen, background, departure, skin_error, self.limits)
+        kin = find_kin(group, layers, seen, background, simulated, skin_error, self.limits)
         led = lead(seen[kin.leaders], background[kin.leaders], simulated[kin.leaders])
-        shared = replace(follow(self.how, kin, led, seen, origin, departure), background_simulated=simulated)
+        shared = follow(self.how, kin, led, seen, origin, simulated)
         is_hard = _nears_saturation(led, self.how.max_relative_humidity)[kin.of]
         return redone(shared, is_hard, lambda some: lead(seen[some], background[some], simulated[some]))
 
 
 def _nears_saturation(led: Retrieval, limit: float) -> Booleans:
     """Aloft, and after more than one step. The limit on humidity is a kink, which a linear step would cross blindly."""
-    temperature, humidity = led.columns.temperature[:, _ALOFT], led.columns.humidity[:, _ALOFT]
+    is_near = led.iterations > 1
+    temperature, humidity = led.columns.temperature[is_near, _ALOFT], led.columns.humidity[is_near, _ALOFT]
     ceiling = saturation_humidity(temperature, LEVELS[_ALOFT].astype(np.float32)) * (_NEAR_LIMIT * limit)
-    return (led.iterations > 1) & (humidity > ceiling).any(axis=1)
+    is_near[is_near] = (humidity > ceiling).any(axis=1)
+    return is_near
 
 
 def redone(shared: Retrieval, is_hard: Booleans, retrieve: Callable[[Integers], Retrieval]) -> Retrieval:
@@ -104,14 +103,17 @@ def find_kin(
     kind: Integers,
     seen: Observations,
     background: Columns,
-    departure: Floats,
+    simulated: Floats,
     skin_error: Floats,
     limits: Limits,
 ) -> Kin:
-    """FORs may share within a run of equal `group`, if their `kind` is equal too. `departure` is (FOR, channel) K."""
+    """FORs may share within a run of equal `group`, if their `kind` is equal too.
+
+    `simulated` (FOR, channel) is of the background, in K.
+    """
     chance = np.zeros(len(seen), np.float32) if seen.cloud_chance is None else seen.cloud_chance
     sizes = np.concatenate([seen.error, skin_error[:, None], chance[:, None], _wetness(background)], axis=1)
-    simulated = seen.brightness_temperature - departure
+    departure = seen.brightness_temperature - simulated
     return Kin(*_find_kin(group, seen.land, kind, background.surface_pressure, departure, simulated, sizes, limits))
 
 
@@ -174,11 +176,11 @@ def _find_kin(
 
 
 def follow(
-    how: Stepping, kin: Kin, led: Retrieval, seen: Observations, origin: Columns, departure: Floats
+    how: Stepping, kin: Kin, led: Retrieval, seen: Observations, origin: Columns, simulated: Floats
 ) -> Retrieval:
-    """The retrieval of every FOR, given that of the leaders. `origin` is what B is about, and `departure` as above."""
+    """The retrieval of every FOR, given that of the leaders. `origin` is what B is about, and `simulated` as above."""
     assert isinstance(how, Settling) and led.amplitudes is not None
-    leaders, of = seen[kin.leaders], kin.of
+    leaders, of, departure = seen[kin.leaders], kin.of, seen.brightness_temperature - simulated
     sensitivity = how.modes.sensitivity(
         led.jacobians, leaders, origin[kin.leaders], led.columns, how.max_relative_humidity
     )
@@ -192,14 +194,15 @@ def follow(
     amplitudes, misfit = _step(sensitivity, inverse, led.amplitudes, led.misfit(leaders), leaders.error, of, apart)
     doubt = None if leaders.skin_doubt is None else leaders.skin_doubt[of]
     columns = how.modes.move(origin, amplitudes, seen.land, how.max_relative_humidity, doubt)
-    cleared = replace(seen, brightness_temperature=seen.brightness_temperature - cloud.effect) if cloud else seen
-    simulated, iterations = cleared.brightness_temperature - misfit, led.iterations[of]
+    cleared = seen.without(cloud)
+    fitted, iterations = cleared.brightness_temperature - misfit, led.iterations[of]
     return replace(
         led,
         columns=columns,
-        simulated=simulated,
+        simulated=fitted,
+        background_simulated=simulated,
         iterations=iterations,
-        outcome=how.judged(cleared, simulated, led.outcome[of], iterations),
+        outcome=how.judged(cleared, fitted, led.outcome[of], iterations),
         cloud=cloud,
         amplitudes=amplitudes,
         kin=kin,

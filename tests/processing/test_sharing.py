@@ -80,7 +80,7 @@ def test_a_large_departure_allows_less_difference_between_backgrounds(departure,
     ones, background = np.ones(2, np.float32), read_profile_sample().columns[np.array([0, 0])]
     seen = Observations(("C08",), np.float32([[240], [240.5]]), ones[:, None], ones[:, None], ones, ones, ones > 0)
     same = np.zeros(2, int)
-    kin = find_kin(same, same, seen, background, departure * ones[:, None], ones, Limits.of([True]))
+    kin = find_kin(same, same, seen, background, seen.brightness_temperature - departure, ones, Limits.of([True]))
     assert len(kin.leaders) == leaders
 
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geo_ishai.core.threads import blocks
-from geo_ishai.products.ishai.owners import Owners
+from geo_ishai.processing.owners import Owners
 from geo_ishai.retrieval.regard import FieldsOfRegard
 
 SIDES = st.tuples(st.integers(1, 12), st.integers(1, 12))
@@ -11,7 +11,8 @@ SIDES = st.tuples(st.integers(1, 12), st.integers(1, 12))
 
 def owners(regard, whole_box):
     """In strips of five lines, which cut through boxes."""
-    numbers, spread = np.array([*range(len(regard)), -1], np.int16), Owners(regard, whole_box=whole_box).spread
+    numbers = np.array([*range(len(regard)), -1], np.int16)
+    spread = Owners.of_pixels(regard, whole_box=whole_box).spread
     return np.concatenate([spread(numbers, lines) for lines in blocks(len(regard.usable), 5)])
 
 
@@ -35,6 +36,20 @@ def test_a_field_of_regard_is_the_mean_or_the_warmest_of_its_clear_pixels(seed, 
         np.testing.assert_allclose(values[index], expected, rtol=1e-6)
         if not warmest:
             assert land[regard.line[index], regard.column[index]] == (land[box][clear].mean() >= 0.5)
+
+
+@given(st.integers(0, 99), SIDES, SIDES)
+def test_results_are_spread_as_their_plain_definition_says(seed, shape, size):
+    random = np.random.default_rng(seed)
+    usable = random.random(shape) < 0.4
+    regard = FieldsOfRegard.survey(usable, usable, np.ones(shape, np.float32), size, False)
+    values, under = (random.integers(-9999, 9999, each, np.int16) for each in (len(regard) + 1, shape))
+    by_box = np.full(regard.grid_shape, values[-1])
+    by_box[regard.box] = values[:-1]
+    by_pixel = by_box.repeat(size[0], 0).repeat(size[1], 1)[: shape[0], : shape[1]]
+    np.testing.assert_array_equal(Owners.of_boxes(regard).spread(values, slice(0, len(by_box))), by_box)
+    spread = Owners.of_pixels(regard, whole_box=True).spread(values, slice(0, shape[0]), over=under.copy())
+    np.testing.assert_array_equal(spread, np.where(usable, by_pixel, under))
 
 
 def test_positions_are_the_centres_of_the_boxes_even_at_the_edge():

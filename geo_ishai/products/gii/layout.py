@@ -7,20 +7,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from geo_ishai.atmosphere.indices import EXTRA_INDICES
-from geo_ishai.core.arrays import Floats, Integers
+from geo_ishai.core.arrays import Integers
 from geo_ishai.core.satellites import Platform
-from geo_ishai.outputs.document import Document
+from geo_ishai.core.threads import map_in_order
+from geo_ishai.outputs.document import Document, Strip
 from geo_ishai.outputs.fields import FILL, Field
 from geo_ishai.outputs.nwc_layout import file_name
 from geo_ishai.processing.flags import CAUTION, QUALITY, STATUS
 from geo_ishai.processing.job import Job
+from geo_ishai.processing.owners import Owners
 from geo_ishai.processing.quantities import DEGREES_OF_FREEDOM, QUANTITIES, uncertainty_of
 from geo_ishai.processing.record import Scores
 from geo_ishai.processing.results import Results
 from geo_ishai.processing.slot import Slot
+from geo_ishai.products.gii.boxes import Boxes
 from geo_ishai.retrieval.regard import FieldsOfRegard
 from geo_ishai.settings.model import ModelConfig
 
@@ -98,58 +101,44 @@ def gii_file_names(job: Job, platform: Platform) -> tuple[str, ...]:
     return (netcdf, bufr) if job.config.gii_write_bufr else (netcdf,)
 
 
-def gii_document(
-    slot: Slot,
-    parts: Sequence[tuple[FieldsOfRegard, Results]],
-    percent_clear: Floats,
-    box_status: Integers,
-    scores: Scores,
-) -> Document:
-    """`parts` are the clear FORs, then any cloudy ones. The arrays are (row, column) of boxes, north-up."""
-    image, boxes = slot.image, parts[0][0]
-    rows, columns = boxes.grid_shape
+def gii_document(slot: Slot, parts: Sequence[tuple[FieldsOfRegard, Results]], boxes: Boxes, scores: Scores) -> Document:
+    """`parts` are the clear FORs, then any cloudy ones."""
+    image, regard = slot.image, parts[0][0]
+    rows, columns = regard.grid_shape
     # EUMETSAT's FCI files start in the south, and satpy assumes so when it is asked for an area.
-    step = -1 if slot.platform.instrument.name == "fci" else 1
-    order = np.arange(rows)[::step]
-    line, column = boxes.centre(order, np.arange(columns))
+    from_south = slot.platform.instrument.name == "fci"
+    line, column = regard.centre(np.arange(rows)[:: -1 if from_south else 1], np.arange(columns))
     document = Document(("number_of_FoR_rows", "number_of_FoR_cols"), (rows, columns), "mtg_geos_projection")
     document.add_projection(image.grid, line, column)
     document.add_places(("latitude", "longitude"), lambda some: image.grid.locate(line[some, None], column))
+    owners = list(map_in_order(Owners.of_boxes, [each for each, _ in parts], slot.job.threads))
 
-    owners = []
-    for regard, _ in parts:
-        owners.append(np.full((rows, columns), -1, dtype=np.int32))
-        owners[-1][::step][regard.box] = np.arange(len(regard))
+    def add(name: str, dtype: DTypeLike, north_up: Strip, attributes: dict[str, Any]) -> None:
+        def south_up(some: slice) -> NDArray[Any]:
+            return north_up(slice(rows - some.stop, rows - some.start))[::-1]
 
-    def gather(by_part: Sequence[NDArray[Any] | None], some: slice) -> NDArray[Any]:
-        """A box without a FOR has the owner -1, which finds the results' entry for nothing."""
-        assert by_part[0] is not None
-        values = by_part[0].take(owners[0][some])
-        for by_for, owner in zip(by_part[1:], owners[1:], strict=True):
+        document.add_image(name, dtype, south_up if from_south else north_up, attributes)
+
+    def gather(by_part: Sequence[Integers | None], some: slice) -> Integers:
+        values = None
+        for by_for, owner in zip(by_part, owners, strict=True):
             if by_for is not None:
-                values = np.where(owner[some] >= 0, by_for.take(owner[some]), values)
-        return values
+                values = owner.spread(by_for, some, over=values)
+        return np.full((some.stop - some.start, columns), FILL) if values is None else values
 
-    def status(some: slice) -> NDArray[Any]:
-        return gather([results.status for _, results in parts], some) | box_status[order[some]]
+    of_results = partial(gather, [results.status for _, results in parts])
 
-    def clear_share(some: slice) -> NDArray[Any]:
+    def clear_share(some: slice) -> Integers:
         over_cloud = STATUS["ozone_over_cloud"] | STATUS["processed"]
-        return _COUNTS["clear"].pack(np.where(status(some) & over_cloud == over_cloud, 0, percent_clear[order[some]]))
+        has_ozone_over_cloud = of_results(some) & over_cloud == over_cloud
+        return _COUNTS["clear"].pack(np.where(has_ozone_over_cloud, 0, boxes.percent_clear(some)))
 
     for key, field in gii_fields(slot.job.config).items():
-        packed = [part.packed.get(key) for _, part in parts]
-        if key != "clear" and packed[0] is None:  # clear air has no cloud top
-            packed[0] = np.full(len(boxes) + 1, FILL)
-        strip = clear_share if key == "clear" else partial(gather, packed)
-        document.add_image(
-            field.name, np.int16, strip, field.attributes() | {"ancillary_variables": "status_flag quality"}
-        )
-    document.add_image(STATUS.name, np.uint16, status, STATUS.attributes())
-    quality = partial(gather, [results.quality for _, results in parts])
-    document.add_image(QUALITY.name, np.uint16, quality, QUALITY.attributes())
-    caution = partial(gather, [results.caution for _, results in parts])
-    document.add_image(CAUTION.name, np.uint16, caution, CAUTION.attributes())
+        strip = clear_share if key == "clear" else partial(gather, [results.packed.get(key) for _, results in parts])
+        add(field.name, np.int16, strip, field.attributes() | {"ancillary_variables": "status_flag quality"})
+    add(STATUS.name, np.uint16, lambda some: of_results(some) | boxes.status(some), STATUS.attributes())
+    add(QUALITY.name, np.uint16, partial(gather, [results.quality for _, results in parts]), QUALITY.attributes())
+    add(CAUTION.name, np.uint16, partial(gather, [results.caution for _, results in parts]), CAUTION.attributes())
     for name, value in (("quality", scores.quality), ("completeness", scores.completeness), ("timeliness", np.nan)):
         document.add(f"product_{name}", (), np.float32(value), long_name=f"Product {name}", units="%")
     document.attributes = {"platform": slot.platform.nwc_id, "data_source": slot.platform.instrument.name.upper()}

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_ishai.atmosphere.columns import Columns
+from geo_ishai.atmosphere.columns import Columns, Selection, selected
 from geo_ishai.atmosphere.indices import Gradient, ozone_gradient
 from geo_ishai.atmosphere.standard import total_ozone
-from geo_ishai.core.arrays import Integers
 from geo_ishai.processing.blocks import Block, BlockSource
 from geo_ishai.processing.calibration import Calibration
 from geo_ishai.processing.diagnosis import as_uncertainties, sharing_limits
@@ -32,14 +31,12 @@ class OverCloud:
     """As `ClearAir`, for ozone and the cloud's top. `judged` names the channels of the misfit."""
 
     def retrieve(self, block: Block) -> None:
-        config, background = self._config, self._corrected(block)
-        low, seen, retrieval = self._solve_low_cloud(block, background)  # 3.5.1 to 3.5.5
+        config = self._config
+        low, seen, guess, retrieval = self._solve_low_cloud(block)  # 3.5.1 to 3.5.5
         final, top = retrieval.columns, cloud_pressure(retrieval.columns)
         values = {"toz": total_ozone(final), "cloud": top, "iterations": retrieval.iterations.astype(np.float32)}
         if config.compute_uncertainty:
-            errors = gii_errors(
-                self._error_modes, retrieval, seen, background[low], values, _gradients, self._calibration
-            )
+            errors = gii_errors(self._error_modes, retrieval, seen, guess, values, _gradients, self._calibration)
             values |= as_uncertainties(errors.sigmas, values)
             self.results.share(block.index[low], retrieval.kin, errors.shared)
         verdict = judge(seen, retrieval, block.edge[low], 0.0, self._job.uses_climatology)
@@ -89,28 +86,28 @@ class OverCloud:
         carried, correlation = self._nearby.faded(*here.regard.position, here.zenith)
         return self._carried_modes.move_air(block.background, carried * correlation[:, None], wettest)
 
-    def _solve_low_cloud(self, block: Block, background: Columns) -> tuple[Integers, Observations, Retrieval]:
-        """The columns whose cloud is low enough, their observations as of cloud, and their retrieval."""
+    def _solve_low_cloud(self, block: Block) -> tuple[Selection, Observations, Columns, Retrieval]:
+        """The columns whose cloud is low enough, their observations as of cloud, first guess and retrieval."""
         solver, count = self._solver, len(block.index)
         emissivity, error = solver.emissivity(block.observations.zenith), np.tile(self._errors, (count, 1))
         seen = replace(
             block.observations, emissivity=emissivity, error=error, land=np.ones(count, bool), skin_doubt=None
         )
-        guess, tried, simulated = solver.first_guess(seen, background)
-        low = np.flatnonzero(cloud_pressure(guess) >= self._config.gii_min_cloud_pressure)
+        guess, tried, simulated = solver.first_guess(seen, self._corrected(block))
+        low = selected(cloud_pressure(guess) >= self._config.gii_min_cloud_pressure)
         seen, guess = seen[low], guess[low]
         if not self._config.shares_iterations:
-            return low, seen, solver.retrieve(seen, guess)
+            return low, seen, guess, solver.retrieve(seen, guess)
         # Departures compare only under one top. And an inversion has two that fit, between which no step leads.
         tops = (tried[low].round() * 10_000 + guess.skin_temperature.round()).astype(np.int64)
-        departure = seen.brightness_temperature - simulated[low]
-        kin = find_kin(block.group[low], tops, seen, guess, departure, seen.error[:, 0], self._limits)
+        simulated = simulated[low]
+        kin = find_kin(block.group[low], tops, seen, guess, simulated, seen.error[:, 0], self._limits)
         led = solver.retrieve(seen[kin.leaders], guess[kin.leaders])
-        shared = follow(solver.iteration, kin, led, seen, solver.prior(guess), departure)
+        shared = follow(solver.iteration, kin, led, seen, solver.prior(guess), simulated)
         # Where the air's temperature changes little with height, one step does not find the top.
         moved = np.abs(cloud_pressure(shared.columns) - guess.skin_temperature)
         is_hard = (shared.iterations > 1) | (moved > PRESSURE_STEP)
-        return low, seen, redone(shared, is_hard, lambda some: solver.retrieve(seen[some], guess[some]))
+        return low, seen, guess, redone(shared, is_hard, lambda some: solver.retrieve(seen[some], guess[some]))
 
 
 def _gradients(columns: Columns) -> dict[str, Gradient]:

@@ -1,14 +1,13 @@
 """GII: optimal estimation in the clear fields of regard (FORs), and ozone over the cloudy ones."""
 
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from geo_ishai.atmosphere.indices import EXTRA_INDICES
-from geo_ishai.core.arrays import Booleans, Floats, Integers
+from geo_ishai.core.arrays import Booleans
 from geo_ishai.core.errors import ConfigurationError
 from geo_ishai.core.imagery import Sky
 from geo_ishai.core.satellites import Platform
@@ -16,7 +15,7 @@ from geo_ishai.outputs.document import Document
 from geo_ishai.processing.assumptions import check_sounding, trained_coefficients
 from geo_ishai.processing.blocks import BlockSource
 from geo_ishai.processing.calibration import calibrate
-from geo_ishai.processing.flags import CONDITIONS, QUALITY, STATUS
+from geo_ishai.processing.flags import QUALITY, STATUS
 from geo_ishai.processing.job import Job
 from geo_ishai.processing.pipeline import Pipeline, SideFiles
 from geo_ishai.processing.record import Scores, product_attributes
@@ -24,6 +23,7 @@ from geo_ishai.processing.results import Results, sounding_scores
 from geo_ishai.processing.slot import Background, Slot, channel_named, timed
 from geo_ishai.processing.survey import Channels, Survey, sounding_channels, survey_image
 from geo_ishai.processing.targets import Plan, Targets, background_for, find_targets
+from geo_ishai.products.gii.boxes import Boxes
 from geo_ishai.products.gii.bufr import write_gii_bufr
 from geo_ishai.products.gii.clear_air import ClearAir
 from geo_ishai.products.gii.cloudy_ozone import CLOUDY_ROLES
@@ -31,32 +31,19 @@ from geo_ishai.products.gii.layout import LABEL, TITLE, gii_document, gii_fields
 from geo_ishai.products.gii.over_cloud import OverCloud
 from geo_ishai.products.gii.shared_steps import CARRIED_MODES
 from geo_ishai.retrieval.observations import GII_ROLES
-from geo_ishai.retrieval.regard import count_in_boxes
 from geo_ishai.retrieval.spreading import Mesh
 from geo_ishai.settings.model import ModelConfig
 
 
-@dataclass(frozen=True)
-class _Boxes:
-    """The FORs of a slot."""
-
-    percent_clear: Floats  # (row, column)
-    clear: Plan
-    cloudy: list[Targets]  # one entry, if ozone is wanted
-
-
 def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores]:
     """The steps of ATBD 3.3. `ClearAir` and `OverCloud` have those that are taken for each block of FORs."""
-    survey, boxes = _fields_of_regard(slot)  # 3.4.1
-    plan = boxes.clear
-    background = background_for(slot, plan.sample, plan.targets, *boxes.cloudy)  # 3.4.2
-    results = _retrieve(slot, survey, boxes, background)  # 3.5
-    targets = [
-        found.keep_only(each, plan.asked) for each, found in zip([plan.targets, *boxes.cloudy], results, strict=True)
-    ]
-    scores = _scores(slot, survey, targets[0], results[0], plan.asked)
+    boxes, plan, cloudy = _fields_of_regard(slot)  # 3.4.1
+    background = background_for(slot, plan.sample, plan.targets, *cloudy)  # 3.4.2
+    results = _retrieve(slot, boxes.survey, plan, cloudy, background)  # 3.5
+    targets = [found.keep_only(each, plan.asked) for each, found in zip([plan.targets, *cloudy], results, strict=True)]
+    scores = _scores(slot, boxes.survey, targets[0], results[0], plan.asked)
     parts = [(each.regard, found) for each, found in zip(targets, results, strict=True)]
-    document = gii_document(slot, parts, boxes.percent_clear, _box_status(slot, survey), scores)  # 3.6
+    document = gii_document(slot, parts, boxes, scores)  # 3.6
     names = gii_file_names(slot.job, slot.platform)
     document.attributes |= product_attributes(slot, LABEL, TITLE, names[0], scores)
     if side_files and slot.job.config.gii_write_bufr:
@@ -65,24 +52,17 @@ def make_gii(slot: Slot, side_files: SideFiles | None) -> tuple[Document, Scores
 
 
 @timed("fields of regard")
-def _fields_of_regard(slot: Slot) -> tuple[Survey, _Boxes]:
-    """A FOR is clear or cloudy by the share of its pixels."""
+def _fields_of_regard(slot: Slot) -> tuple[Boxes, Plan, list[Targets]]:
+    """The clear FORs and, as one entry if ozone is wanted, the cloudy ones. The share of a box's pixels decides."""
     config, sky = slot.job.config, slot.mask.sky
-    survey, size = (
-        survey_image(slot, _retrieval_channels(slot.job, slot.platform)),
-        (config.lsize_for, config.csize_for),
-    )
-    clear, known = (
-        count_in_boxes(sky == np.uint8(Sky.CLEAR), *size),
-        count_in_boxes(sky != np.uint8(Sky.UNKNOWN), *size),
-    )
-    percent_clear = 100 * clear / np.where(known > 0, known, np.nan)
-    is_clear_box = (percent_clear >= config.gii_min_clear_percent) & (clear > 0)
+    survey = survey_image(slot, _retrieval_channels(slot.job, slot.platform))
+    boxes = Boxes(sky, survey, (config.lsize_for, config.csize_for))
+    is_clear_box = boxes.clear(config.gii_min_clear_percent, slot.job.threads)
     plan = Plan.of(slot, find_targets(slot, survey, survey.clear, is_clear_box), spreads=_carries_ozone(slot.job))
     if not config.compute_toz:
-        return survey, _Boxes(percent_clear, plan, [])
+        return boxes, plan, []
     cloudy = (sky == np.uint8(Sky.CLOUDY)) & survey.pixels.in_view & slot.observed(_over_cloud_channels(slot))
-    return survey, _Boxes(percent_clear, plan, [find_targets(slot, survey, cloudy, ~is_clear_box).around(plan.asked)])
+    return boxes, plan, [find_targets(slot, survey, cloudy, ~is_clear_box).around(plan.asked)]
 
 
 def _carries_ozone(job: Job) -> bool:
@@ -90,16 +70,15 @@ def _carries_ozone(job: Job) -> bool:
 
 
 @timed("retrieval")
-def _retrieve(slot: Slot, survey: Survey, boxes: _Boxes, background: Background) -> list[Results]:
+def _retrieve(slot: Slot, survey: Survey, plan: Plan, cloudy: list[Targets], background: Background) -> list[Results]:
     modes = trained_coefficients(slot, background).modes
     source = BlockSource(slot, survey, background, survey.channels.present_in(slot), mean_emissivity=True)
-    plan = boxes.clear
     calibration = calibrate(slot, source, plan.sample, modes)  # equation 3-2
     mesh = Mesh(slot.image.grid, plan.targets.regard.size, sum(CARRIED_MODES)) if _carries_ozone(slot.job) else None
     results = [ClearAir(slot, survey, plan.targets, modes, calibration).run(source, mesh)]
-    for cloudy in boxes.cloudy:
+    for targets in cloudy:
         source = BlockSource(slot, survey, background, _over_cloud_channels(slot))
-        retriever = OverCloud(slot, source, cloudy, _judged_over_cloud(slot.job, slot.platform), modes, calibration)
+        retriever = OverCloud(slot, source, targets, _judged_over_cloud(slot.job, slot.platform), modes, calibration)
         results.append(retriever.run(mesh.spread() if mesh else None))
     for each in results if calibration.is_suspect else ():
         each.downgrade()
@@ -113,19 +92,6 @@ def _scores(slot: Slot, survey: Survey, targets: Targets, clear: Results, asked:
     graded.quality = np.where(failed, QUALITY["bad"], clear.quality)
     scores = sounding_scores(slot, survey, targets, graded, asked)
     return replace(scores, retrieved=scores.retrieved - int(failed.sum()))
-
-
-def _box_status(slot: Slot, survey: Survey) -> Integers:
-    """(row, column): the reasons for which any pixel of a box was left out."""
-    pixels, config = survey.pixels, slot.job.config
-    on_earth = pixels.conditions != CONDITIONS["space"]
-    reasons = {
-        "channel_missing": on_earth & ~survey.complete,
-        "beyond_zenith_limit": on_earth & ~pixels.in_view,
-        "dust_or_snow": slot.mask.sky == np.uint8(Sky.EXCLUDED),
-    }
-    size = config.lsize_for, config.csize_for
-    return reduce(np.bitwise_or, ((count_in_boxes(where, *size) > 0) * STATUS[why] for why, where in reasons.items()))
 
 
 def _judged_over_cloud(job: Job, platform: Platform) -> tuple[str, ...]:

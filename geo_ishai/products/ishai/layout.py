@@ -14,6 +14,7 @@ from geo_ishai.outputs.colours import colours_at
 from geo_ishai.outputs.document import Document, Strip
 from geo_ishai.outputs.fields import FILL, PALETTE_ROWS, BitField, Field, Flag
 from geo_ishai.processing.flags import CAUTION, CONDITIONS, QUALITY, STATUS
+from geo_ishai.processing.owners import Owners
 from geo_ishai.processing.pixels import pixel_document
 from geo_ishai.processing.quantities import (
     DEGREES_OF_FREEDOM,
@@ -25,7 +26,6 @@ from geo_ishai.processing.quantities import (
 from geo_ishai.processing.results import Results
 from geo_ishai.processing.slot import Slot
 from geo_ishai.processing.survey import Survey
-from geo_ishai.products.ishai.owners import Owners
 from geo_ishai.retrieval.regard import FieldsOfRegard
 from geo_ishai.settings.model import ModelConfig
 
@@ -101,7 +101,7 @@ def ishai_document(
     """ATBD 2.2.8. `shown` is the channel (line, column) to show in cloud."""
     config, sky, pixels = slot.job.config, slot.mask.sky, survey.pixels
     document = pixel_document(slot)
-    spread = Owners(regard, whole_box=config.post_proc_method == 1).spread
+    spread = Owners.of_pixels(regard, whole_box=config.post_proc_method == 1).spread
 
     def nothing(lines: slice) -> Integers:
         return np.full(sky[lines].shape, FILL)
@@ -144,7 +144,7 @@ def add_all_sky(
     document: Document, clear: FieldsOfRegard, retrieved: Results, gaps: FieldsOfRegard, filled: Results
 ) -> None:
     """The clear-sky values, and in all other pixels those of `filled`, whose status holds `SOURCE`."""
-    in_clear, in_gap = Owners(clear, whole_box=True), Owners(gaps, whole_box=True)
+    in_clear, in_gap = Owners.of_pixels(clear, whole_box=True), Owners.of_pixels(gaps, whole_box=True)
 
     def strips(of_gaps: Integers, of_clear: Integers) -> Strip:
         return lambda lines: in_clear.spread(of_clear, lines, over=in_gap.spread(of_gaps, lines))

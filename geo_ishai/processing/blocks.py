@@ -1,7 +1,8 @@
 """The observations and background of a slot's fields of regard (FORs), a block at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -47,6 +48,11 @@ class Block:
     edge: Integers  # (column,) `Edge`
     group: Integers  # (column,) as `FieldsOfRegard.group`
 
+    def less(self, bias: Floats) -> "Block":
+        """With `bias` (channel,) K taken off the observations."""
+        seen = self.observations
+        return replace(self, observations=replace(seen, brightness_temperature=seen.brightness_temperature - bias))
+
 
 class BlockSource:
     """Hands FORs to a retrieval in bounded blocks, so that 54-level state is never held for a whole image.
@@ -82,21 +88,31 @@ class BlockSource:
         slot.record["emissivity"] = self._emissivity.description
         slot.other_inputs += self._emissivity.files if config.emissivity_atlas else ()
         slot.note_coefficients(SURFACE_FILE)
+        self._begun: dict[tuple[int, int], Future[Block]] = {}
+
+    def begin(self, targets: Targets) -> None:
+        """Have the other threads make the first blocks for `run`, while this one finds their bias."""
+        if (threads := self._slot.job.threads) > 1:
+            pool = ThreadPoolExecutor(threads - 1)
+            for span in targets.spans(self._slot.job)[: threads + 1]:
+                self._begun[id(targets), span.start] = pool.submit(self.block, targets, span)
+            pool.shutdown(wait=False)
 
     def run(self, targets: Targets, work: Callable[[Block], Result], bias: Floats) -> Iterator[Result]:
         """The results of `work` on each block that is not empty, in order. Blocks run on several threads."""
 
         def work_on(span: slice) -> list[Result]:
-            block = self.block(targets, span, bias)
-            return [work(block)] if len(block.index) else []
+            begun = self._begun.pop((id(targets), span.start), None)
+            block = begun.result() if begun else self.block(targets, span)
+            return [work(block.less(bias))] if len(block.index) else []
 
         spans = targets.spans(self._slot.job)
         for span, results in zip(spans, map_in_order(work_on, spans, self._slot.job.threads), strict=True):
             yield from results
             self._slot.progress(span.stop, len(targets))
 
-    def block(self, targets: Targets, span: slice, bias: Floats | float = 0.0) -> Block:
-        """iSHAI 2.2.1 to 2.2.3, GII 3.4. `bias` (channel,) in K is taken off after the site's own correction."""
+    def block(self, targets: Targets, span: slice) -> Block:
+        """iSHAI 2.2.1 to 2.2.3, GII 3.4. The observations have the site's own correction of biases."""
         image, survey, here = self._slot.image, self._survey, targets[span]
         regard, place = here.regard, (here.latitude, here.longitude)
         at_pixel = place if regard.size == (1, 1) else image.grid.locate(regard.line, regard.column)[:2]
@@ -107,7 +123,7 @@ class BlockSource:
         land, emissivity = surface.land | surface.coast, self._emissivity.at(*at_pixel, surface)
         if self._mean_emissivity and regard.size != (1, 1):
             self._average_emissivity(emissivity, members, surface.land)
-        corrected, error = self._bias.apply(raw, self.channels) - bias, self._error(land, emissivity, members)
+        corrected, error = self._bias.apply(raw, self.channels), self._error(land, emissivity, members)
         if (is_lacking := np.isnan(raw)).any():
             corrected[is_lacking], error[is_lacking] = _PLACEHOLDER, np.inf
         is_enclosed = members.edge == Edge.ENCLOSED

@@ -73,6 +73,7 @@ def _carries_ozone(job: Job) -> bool:
 def _retrieve(slot: Slot, survey: Survey, plan: Plan, cloudy: list[Targets], background: Background) -> list[Results]:
     modes = trained_coefficients(slot, background).modes
     source = BlockSource(slot, survey, background, survey.channels.present_in(slot), mean_emissivity=True)
+    source.begin(plan.targets)
     calibration = calibrate(slot, source, plan.sample, modes)  # equation 3-2
     mesh = Mesh(slot.image.grid, plan.targets.regard.size, sum(CARRIED_MODES)) if _carries_ozone(slot.job) else None
     results = [ClearAir(slot, survey, plan.targets, modes, calibration).run(source, mesh)]

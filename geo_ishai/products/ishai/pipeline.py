@@ -55,6 +55,7 @@ def _retrieve(
     if job.config.compute_toz and not background.has_ozone:
         warn("the background's ozone is climatology's, so TOZ is less accurate and diffTOZ is against that")
     source = BlockSource(slot, survey, background, survey.channels.present_in(slot))
+    source.begin(plan.targets)
     calibration = calibrate(slot, source, plan.sample, trained.modes)  # 2.2.3
     path = side_files.reserve(_file_names(job, slot.platform)[1]) if side_files and job.config.write_profiles else None
     retriever = Retriever(slot, survey, plan, trained, calibration, keeps_profiles=path is not None)

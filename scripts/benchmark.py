@@ -114,7 +114,7 @@ def slots(bench: Bench) -> None:
 def two_threads(bench: Bench) -> list[list[str]]:
     """The quickest retrieval of each kind. Two commands at once, which share nothing, show what the machine allows."""
     rows = []
-    for title, size, repeats in ("3 x 3", (), 7), ("every pixel", EVERY_PIXEL, 3):
+    for title, size, repeats in ("3 x 3", (), 12), ("every pixel", EVERY_PIXEL, 5):
 
         def retrieval(threads: int, folder: str = "output", size: tuple = size) -> float:
             options = *size, "--set", f"THREADS={threads}", "--output-dir", bench.work / folder

@@ -88,21 +88,21 @@ class BlockSource:
         slot.record["emissivity"] = self._emissivity.description
         slot.other_inputs += self._emissivity.files if config.emissivity_atlas else ()
         slot.note_coefficients(SURFACE_FILE)
-        self._begun: dict[tuple[int, int], Future[Block]] = {}
+        self._begun: dict[int, Future[Block]] = {}  # by the start of their spans
 
     def begin(self, targets: Targets) -> None:
-        """Have the other threads make the first blocks for `run`, while this one finds their bias."""
+        """Have the other threads make the first blocks for a `run` of these targets, while this one calibrates."""
         if (threads := self._slot.job.threads) > 1:
             pool = ThreadPoolExecutor(threads - 1)
             for span in targets.spans(self._slot.job)[: threads + 1]:
-                self._begun[id(targets), span.start] = pool.submit(self.block, targets, span)
+                self._begun[span.start] = pool.submit(self.block, targets, span)
             pool.shutdown(wait=False)
 
     def run(self, targets: Targets, work: Callable[[Block], Result], bias: Floats) -> Iterator[Result]:
         """The results of `work` on each block that is not empty, in order. Blocks run on several threads."""
 
         def work_on(span: slice) -> list[Result]:
-            begun = self._begun.pop((id(targets), span.start), None)
+            begun = self._begun.pop(span.start, None)
             block = begun.result() if begun else self.block(targets, span)
             return [work(block.less(bias))] if len(block.index) else []
 

@@ -34,7 +34,7 @@ STATUS = BitField(
         bit(0, "cloud_free", "The mask calls the pixel clear."),
         bit(1, "processed", "It holds a result."),
         bit(2, "first_guess_applied", "The first-guess regression was applied."),
-        bit(3, "iteration_1", "The physical step ran at least once."),
+        bit(3, "iteration_1", "The physical step, which neighbours may share, ran at least once."),
         bit(4, "iteration_2", "At least twice."),
         bit(5, "iteration_3", "At least three times."),
         bit(6, "diverged", "No fit was found. iSHAI then gives its first guess, and GII nothing."),

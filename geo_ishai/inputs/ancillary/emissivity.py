@@ -15,6 +15,7 @@ from geo_ishai.core.satellites import Channel
 from geo_ishai.inputs.ancillary.emissivity_atlas import Atlas, find_atlas, read_atlas
 from geo_ishai.inputs.ancillary.surface import Surface
 
+_TABLE = "emissivity.yaml"
 _TYPICAL = "approximate values by land cover"
 
 
@@ -44,8 +45,7 @@ def open_emissivity(
     With `grid`, only the part of the atlas around that grid is read, which saves time and memory.
     """
     wavelengths = np.array([channel.wavelength for channel in channels])
-    table = shipped("config") / "emissivity.yaml"
-    by_cover = _typical_values(table, wavelengths)
+    table, by_cover = shipped("config") / _TABLE, _typical_values(wavelengths)
     if atlas is None:
         return EmissivitySource((table,), _TYPICAL, by_cover)
     path = find_atlas(atlas, when)
@@ -54,8 +54,8 @@ def open_emissivity(
     return EmissivitySource((path, table), description, by_cover, measured)
 
 
-def _typical_values(path: Path, wavelengths: Floats) -> Floats:
-    table = shipped_table(path.name)
+def _typical_values(wavelengths: Floats) -> Floats:
+    table = shipped_table(_TABLE)
     spectra = {cover: surface["spectrum"] for surface in table["surfaces"].values() for cover in surface["classes"]}
     rows = [np.interp(wavelengths, table["wavelengths"], spectra[cover]) for cover in range(len(spectra))]
     return np.array(rows, np.float32)

@@ -57,7 +57,16 @@ _COUNTS = {
         "purples",
         comment="Of the pixels that the mask classified. Zero where ozone was retrieved over cloud.",
     ),
-    "iterations": Field("number_of_iterations", "Iterations", "1", (0, 21), 1, (0, 5), "purples"),
+    "iterations": Field(
+        "number_of_iterations",
+        "Iterations",
+        "1",
+        (0, 21),
+        1,
+        (0, 5),
+        "purples",
+        comment="Neighbours that share an iteration have the same.",
+    ),
     "cloud": Field(
         "cloud_top_pressure", "Cloud-top pressure under the ozone", "hPa", (250, 1100), 0.1, (400, 1000), "heat"
     ),

@@ -97,6 +97,18 @@ def test_satpy_opens_the_fci_product(tmp_path):
     np.testing.assert_array_equal(stored.prec_water_total.notnull(), clear)
 
 
+@pytest.mark.parametrize(("platform", "step"), [("Meteosat-12", -1), ("GOES-16", 1)])
+def test_maps_of_boxes_that_are_made_in_strips_keep_their_places(tmp_path, monkeypatch, platform, step):
+    """The last row of boxes is a short one, and FCI's file starts with it."""
+    monkeypatch.setattr("geo_ishai.outputs.netcdf._PIXELS_PER_CHUNK", 100)
+    simulated = small_slot(tmp_path, platform=platform, size=(101, 60), cloud_fraction=0.4)
+    product = make_product(simulated, tmp_path / "out", "gii", COMPUTE_TOZ=0)
+    by_line = (simulated.sky == Sky.CLEAR).reshape(101, 20, 3).mean(axis=2)
+    share = np.array([by_line[first : first + 3].mean(axis=0) for first in range(0, 101, 3)])[::step]
+    np.testing.assert_allclose(product.percent_cloud_free, 100 * share, atol=0.01)
+    np.testing.assert_array_equal(flagged(product.status_flag, "cloud_free"), share > 0.499)
+
+
 def test_satpy_reads_the_bufr(tmp_path):
     simulated = small_slot(tmp_path, platform="Meteosat-11", reader="seviri_l1b_native")
     stored = make_product(simulated, tmp_path / "out", "gii", GII_WRITE_BUFR=1, EXTRA_INDICES="KO MB")

@@ -112,9 +112,12 @@ def slots(bench: Bench) -> None:
 
 
 def two_threads(bench: Bench) -> list[list[str]]:
-    """The quickest retrieval of each kind. Two commands at once, which share nothing, show what the machine allows."""
+    """By the mean time of the retrieval: the quickest would be luck, which one core has more often than two.
+
+    Two commands at once, which share nothing, show what the machine allows.
+    """
     rows = []
-    for title, size, repeats in ("3 x 3", (), 12), ("every pixel", EVERY_PIXEL, 5):
+    for title, size, repeats in ("3 x 3", (), 20), ("every pixel", EVERY_PIXEL, 5):
 
         def retrieval(threads: int, folder: str = "output", size: tuple = size) -> float:
             options = *size, "--set", f"THREADS={threads}", "--output-dir", bench.work / folder
@@ -126,7 +129,7 @@ def two_threads(bench: Bench) -> list[list[str]]:
                 for _ in range(repeats)
             ]
         print(title, np.round(rounds, 2).tolist(), flush=True)
-        one, two, side_by_side = np.min(rounds, axis=0)
+        one, two, side_by_side = np.mean(rounds, axis=0)
         gain = (
             f"{one / two:.2f} times as fast; two commands side by side do {2 * one / side_by_side:.2f} times the work"
         )

@@ -5,6 +5,7 @@ What is carried is the amplitudes of B's modes, so each place gets a whole profi
 
 import numpy as np
 
+from geo_ishai.atmosphere.columns import selected
 from geo_ishai.atmosphere.indices import STANDARD_INDICES
 from geo_ishai.core.arrays import Floats
 from geo_ishai.core.threads import map_in_order
@@ -61,7 +62,7 @@ class AllSky:
         def fill(span: slice) -> None:
             gaps = self.gaps[span]
             columns, inside = background.columns_at(gaps.latitude, gaps.longitude)
-            kept = slice(None) if inside.all() else inside
+            kept = selected(inside)
             amplitudes, left, source = _carried(gaps[kept], nearby, overhead)
             index, before = np.arange(span.start, span.stop)[kept], columns[kept]
             after = modes.first(*MODE_COUNTS).move_air(before, amplitudes, job.config.max_relative_humidity / 100)
